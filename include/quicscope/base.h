@@ -1,0 +1,102 @@
+/* Types and bit tricks that let the core compile unchanged for BPF and for the host. */
+#pragma once
+
+#if __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "quicscope needs a little-endian machine"
+#endif
+
+/*
+ * QS_STEP marks a unit that the verifier checks once, on its own, instead of once per path that
+ * reaches it. Such a function takes at most five arguments, returns an integer, and has to
+ * test its pointers with QS_REQUIRE, because the verifier assumes that they may be null.
+ */
+#ifdef __bpf__
+#include <vmlinux.h>
+#define QS_STEP __attribute__((noinline))
+#define QS_REQUIRE(condition) \
+	if (!(condition))     \
+	return 0
+/* Claiming less alignment would make clang read byte by byte; the JIT needs no such help. */
+#define QS_UNALIGNED __attribute__((may_alias))
+#else
+#include <linux/types.h>
+#include <stdbool.h>
+#define QS_STEP static inline
+#define QS_REQUIRE(condition) ((void)0)
+#define QS_UNALIGNED __attribute__((may_alias, aligned(1)))
+#endif
+
+#define QS_INLINE static inline __attribute__((always_inline))
+#define QS_BYTE_ENUM enum __attribute__((packed))
+#define QS_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define QS_READ_ONCE(field) (*(const volatile __typeof__(field) *)&(field))
+/* Keeps the compiler from reasoning a bounds check away that the verifier needs to see. */
+#define QS_OPAQUE(variable) __asm__ volatile("" : "+r"(variable))
+
+#define QS_MS 1000U	  /* in microseconds */
+#define QS_SECOND 1000000U /* in microseconds */
+
+typedef __u16 QS_UNALIGNED qs_loose16;
+typedef __u32 QS_UNALIGNED qs_loose32;
+typedef __u64 QS_UNALIGNED qs_loose64;
+
+/* Eight bytes of a packet as one number, the first byte highest. */
+QS_INLINE __u64 qs_load(const __u8 *at)
+{
+	return __builtin_bswap64(*(const qs_loose64 *)at);
+}
+
+/* The field of `size` bytes (at most 4) that starts at byte `at` of such a number. */
+QS_INLINE __u32 qs_field(__u64 word, __u32 at, __u32 size)
+{
+	return (__u32)(word << (8 * at) >> (64 - 8 * size));
+}
+
+QS_INLINE __u64 qs_min(__u64 a, __u64 b)
+{
+	return a < b ? a : b;
+}
+
+QS_INLINE int qs_clamp(int value, int low, int high)
+{
+	if (value < low)
+		return low;
+	return value > high ? high : value;
+}
+
+/* The lowest `count` bits set; `count` is at most 32. */
+QS_INLINE __u32 qs_low_bits(__u32 count)
+{
+	return (__u32)((1ULL << count) - 1);
+}
+
+/* BPF has no instruction for this. */
+QS_INLINE __u32 qs_ones(__u32 bits)
+{
+	bits -= bits >> 1 & 0x55555555;
+	bits = (bits & 0x33333333) + (bits >> 2 & 0x33333333);
+	return ((bits + (bits >> 4)) & 0x0f0f0f0f) * 0x01010101 >> 24;
+}
+
+/* The length of the run of equal bits that starts at the top of the lowest `count` bits. */
+QS_INLINE __u32 qs_first_run(__u32 bits, __u32 count)
+{
+	__u32 other = (bits ^ -(bits >> (count - 1) & 1)) & qs_low_bits(count);
+
+	if (!other)
+		return count;
+	other |= other >> 1;
+	other |= other >> 2;
+	other |= other >> 4;
+	other |= other >> 8;
+	other |= other >> 16;
+	return count - qs_ones(other);
+}
+
+/* The length of the run of equal bits that ends at bit 0. */
+QS_INLINE __u32 qs_last_run(__u32 bits)
+{
+	__u32 other = bits ^ -(bits & 1);
+
+	return qs_ones(~other & (other - 1));
+}

@@ -1,0 +1,28 @@
+/* State that user space keeps beside the flows, in maps so that it is pinned with them. */
+#pragma once
+
+#include <quicscope/config.h>
+
+/* Raised with every change to a struct that a map holds. */
+#define QS_LAYOUT_VERSION 1
+
+struct qs_control {
+	__u32 layout_version; /* stays first in every version */
+	__u32 max_flows;
+	__u64 seed[4];
+	__u8 place[QS_SIGNALS];
+	__u32 tick_us;
+	__u32 tick_offset; /* qs_tick() less CLOCK_MONOTONIC_COARSE in ticks */
+	__u64 replay_now_us;
+	__u32 replay_tick;
+	__u32 padding;
+	__u64 flows_ended;
+	__u64 ended_datagrams;
+	__u64 unanswered_datagrams;
+};
+
+/* How much of a flow the exporters have passed on. Zero for a new flow; packets never touch it. */
+struct qs_ledger {
+	__u64 metrics[17];
+	__u64 ipfix[3];
+};

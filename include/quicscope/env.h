@@ -1,0 +1,28 @@
+/*
+ * What the core needs from its surroundings. bpf/env.h supplies it with maps and helpers,
+ * user/engine/host.c with plain memory. Both define qs_frame before they include this.
+ */
+#pragma once
+
+#include <quicscope/bucket.h>
+#include <quicscope/flow.h>
+#include <quicscope/reason.h>
+#include <quicscope/sample.h>
+
+/* Eight bytes of the frame as by qs_load(), with zeros for those past its end. */
+QS_STEP __u64 qs_peek(qs_frame *frame, __u32 at);
+
+/* Each of these may return null for an index out of range. */
+QS_INLINE struct qs_bucket *qs_bucket_at(__u32 index);
+QS_INLINE struct qs_sighting *qs_sighting_at(__u32 index);
+QS_INLINE struct qs_flow *qs_flow_at(__u32 slot);
+QS_INLINE struct qs_connection *qs_connection_at(__u32 slot);
+QS_INLINE struct qs_hot *qs_hot_at(__u32 slot, __u32 side);
+QS_INLINE struct qs_cold *qs_cold_at(__u32 slot, __u32 side);
+
+QS_INLINE __u64 qs_now_us(void);
+/* A coarse clock that costs one load from memory; wraps. */
+QS_INLINE __u32 qs_tick(void);
+
+QS_INLINE void qs_skip(enum qs_reason reason);
+QS_INLINE void qs_emit(const struct qs_sample *sample);

@@ -1,0 +1,33 @@
+/* What an output implements to receive the results. Any function may be null. */
+#pragma once
+
+#include <quicscope/control.h>
+#include <quicscope/sample.h>
+
+#include "analysis/record.h"
+
+struct round {
+	bool report; /* --interval has passed, so interim records are due */
+	bool last;   /* the program ends after this round */
+};
+
+/* A sweep is a round: begin(), flow() for each flow that it covers, then end(). */
+struct consumer {
+	/* Wants flow() for every live flow in every round, whether or not a report is due. */
+	bool continuous;
+	uint64_t dropped; /* records that it could not pass on */
+
+	void (*begin)(struct consumer *self, const struct round *round);
+	/*
+	 * Gets every final record, and in a report each flow that has sent since the one before.
+	 * `active` is false only for a continuous consumer: nothing was sent since the last round.
+	 */
+	void (*flow)(struct consumer *self, const struct record *record, struct qs_ledger *ledger,
+		     bool active);
+	/* Comes between rounds. `flow` has only the identity; `sample->time_us` is since 1970. */
+	void (*sample)(struct consumer *self, const struct record *flow,
+		       const struct qs_sample *sample);
+	/* 0, or -1 after a message to end the program with a failure. */
+	int (*end)(struct consumer *self, const struct round *round, const struct summary *summary);
+	void (*close)(struct consumer *self);
+};

@@ -1,0 +1,139 @@
+/* The flow record that every output is made from. An unknown figure is NAN. */
+#pragma once
+
+#include <math.h>
+#include <netinet/in.h>
+#include <quicscope/flow.h>
+#include <quicscope/reason.h>
+#include <stdint.h>
+
+#define for_each_direction(d) for (enum qs_direction d = 0; (d) < QS_DIRECTIONS; (d)++)
+
+/* Why a figure is absent or doubtful: enumerator, code in the record, words for people. */
+#define FOR_EACH_NOTE(X)                                                                       \
+	X(TOO_MANY_CONNECTIONS, "too_many_connections", "too many connections on one 4-tuple") \
+	X(OFFLOAD, "offload", "packets merged by GSO/GRO")                                     \
+	X(NOT_SEEN, "not_seen", "direction not seen")                                          \
+	X(HANDSHAKE_ONLY, "handshake_only", "handshake only")                                  \
+	X(LOSS_BITS_NOISE, "loss_bits_noise", "loss bits encrypted or greased")                \
+	X(LOSS_BITS_UNUSED, "loss_bits_unused", "no loss signal")                              \
+	X(TOO_SHORT, "too_short", "too few packets")                                           \
+	X(ACKS_ONLY, "acks_only", "ACKs only: L is unreliable")                                \
+	X(Q_ONLY, "q_only", "only upstream loss is signalled")                                 \
+	X(OBSERVER_LOSS, "observer_loss", "the observer misses packets")                       \
+	X(SPIN_NOISE, "spin_noise", "spin is random")                                          \
+	X(SPIN_CONSTANT, "spin_constant", "spin is off")                                       \
+	X(SPIN_UNPROVEN, "spin_unproven", "too few spin edges")                                \
+	X(APP_LIMITED, "app_limited", "RTT includes application pauses")                       \
+	X(UNPAIRED, "unpaired", "shared 4-tuple: directions not matched")                      \
+	X(NO_HANDSHAKE, "no_handshake", "handshake not seen both ways")                        \
+	X(HANDSHAKE_REPEATED, "handshake_repeated", "handshake was retransmitted")
+
+enum note {
+#define NOTE_ENUMERATOR(id, code, words) NOTE_##id,
+	FOR_EACH_NOTE(NOTE_ENUMERATOR)
+#undef NOTE_ENUMERATOR
+	NOTES,
+};
+
+enum loss {
+	LOSS_UPSTREAM,
+	LOSS_DOWNSTREAM,
+	LOSS_END_TO_END,
+	LOSS_OBSERVER,
+	LOSS_THREE_QUARTERS,
+	LOSS_ROUND_TRIP,
+	LOSSES,
+};
+
+enum ecn {
+	ECN_UPSTREAM,
+	ECN_DOWNSTREAM,
+	ECN_END_TO_END,
+	ECNS,
+};
+
+enum end {
+	END_CLIENT,
+	END_SERVER,
+	ENDS,
+};
+
+/* The first two match enum end. */
+enum leg {
+	LEG_CLIENT_SIDE,
+	LEG_SERVER_SIDE,
+	LEG_WHOLE,
+	LEGS,
+};
+
+struct rtt_record {
+	uint64_t samples; /* 0: the whole figure is unknown */
+	uint64_t sum_us;
+	enum qs_signal source;
+	double min_ms, mean_ms, max_ms, last_ms, jitter_ms;
+};
+
+/* RFC 9506 3.3.1.1 */
+struct loss_profile {
+	uint32_t bursts; /* 0: the whole figure is unknown */
+	uint32_t longest_burst;
+	double mean_burst;
+	bool bursty; /* else random */
+};
+
+struct direction_record {
+	uint64_t datagrams;
+	uint64_t bytes;
+	uint32_t signals; /* 1 << enum qs_signal */
+	uint32_t notes;	  /* 1 << enum note; the lowest explains the most */
+	uint32_t q_block; /* 0: unknown */
+	int64_t l_marks;  /* the raw count; -1 where the bit is not L */
+	double loss[LOSSES];
+	double ecn[ECNS];
+	struct loss_profile profile;
+};
+
+struct endpoint {
+	struct in6_addr address; /* IPv4 is mapped */
+	uint16_t port;
+	const char *group; /* from --groups, else null; valid until the program ends */
+};
+
+struct record {
+	uint32_t slot; /* with `start_us`, names the flow within this observer */
+	bool final;
+	enum qs_transport transport;
+	uint32_t version;	   /* 0: unknown */
+	uint64_t start_us, end_us; /* since 1970 */
+	struct endpoint end[ENDS];
+	double handshake_rtt_ms;
+	struct rtt_record rtt[LEGS];
+	double half_loss[ENDS]; /* half round-trip loss on the side of that end */
+	struct direction_record direction[QS_DIRECTIONS];
+};
+
+/* The observer's own counters. */
+struct summary {
+	uint64_t time_us;   /* since 1970 */
+	uint64_t datagrams; /* counted in flows, live or ended */
+	uint64_t flows_ended;
+	uint32_t flows_live;
+	uint32_t max_flows;
+	uint32_t slots; /* a little more than `max_flows` */
+	uint64_t skipped[QS_REASONS];
+	uint64_t records_dropped; /* because an output stalled or failed */
+	double sweep_seconds;
+};
+
+extern const char *const signal_names[QS_SIGNALS];
+extern const char *const note_codes[NOTES];
+extern const char *const note_words[NOTES];
+extern const char *const reason_names[QS_REASONS];
+extern const char *const reason_words[QS_REASONS];
+extern const char *const loss_names[LOSSES];
+extern const char *const ecn_names[ECNS];
+extern const char *const direction_names[QS_DIRECTIONS];
+
+/* IPv4 comes out dotted. Returns `out`. */
+const char *address_text(const struct in6_addr *address, char out[INET6_ADDRSTRLEN]);

@@ -1,0 +1,51 @@
+/* The command line, parsed. */
+#pragma once
+
+#include <quicscope/config.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum format { FORMAT_TABLE, FORMAT_JSON, FORMAT_CSV, FORMAT_HTML, FORMAT_NONE };
+enum engine_kind { ENGINE_USER, ENGINE_KERNEL };
+enum attach_mode { MODE_AUTO, MODE_NATIVE, MODE_GENERIC, MODE_TC };
+
+struct strings {
+	const char **items;
+	size_t count;
+};
+
+struct options {
+	struct strings operands;
+
+	/* What is measured. */
+	bool fixed_layout;		/* --bits was given */
+	enum qs_signal bits[QS_PLACES]; /* for 0x20, 0x10 and 0x08 */
+	uint8_t ports[65536 / 8];	/* bitmap */
+	uint32_t efmp_version;
+	uint32_t t_max_us;
+	uint32_t mtu; /* 0: the interface's, or for a capture the largest jumbo frame's */
+	bool tcp;
+	uint32_t max_flows;
+	bool max_flows_given;
+	double idle_timeout_s;
+
+	/* Where packets come from. */
+	struct strings interfaces;
+	bool ingress_only;
+	bool promiscuous;
+	enum attach_mode mode;
+	const char *pin;
+	enum engine_kind engine;
+
+	/* Where results go. */
+	enum format format;
+	double interval_s;
+	bool samples;
+	const char *listen;
+	uint32_t flow_labels; /* how many flows get metrics of their own */
+	const char *groups;
+	const char *ipfix;
+	struct strings prefixes; /* --prefix: report only flows with an end in one of these */
+	struct strings only_ports; /* --port: likewise */
+	const char *anonymize;	   /* the key file */
+};

@@ -1,0 +1,61 @@
+/* User space's view of the flow table: plain memory for the host engine, else mapped BPF arrays. */
+#pragma once
+
+#include <quicscope/bucket.h>
+#include <quicscope/control.h>
+#include <quicscope/flow.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum table_array {
+	TABLE_CONTROL,
+	TABLE_BUCKETS,
+	TABLE_SIGHTINGS,
+	TABLE_FLOWS,
+	TABLE_CONNECTIONS,
+	TABLE_HOT,
+	TABLE_COLD,
+	TABLE_LEDGERS,
+	TABLE_ARRAYS,
+};
+
+struct table_shape {
+	const char *map; /* its name in bpf/maps.h */
+	uint32_t entries;
+	uint32_t value_size;
+};
+
+struct table {
+	uint32_t slots;
+	union {
+		void *arrays[TABLE_ARRAYS];
+		struct {
+			struct qs_control *control;
+			struct qs_bucket *buckets;
+			struct qs_sighting *sightings;
+			struct qs_flow *flows;
+			struct qs_connection *connections;
+			struct qs_hot *hot;   /* side * slots + slot */
+			struct qs_cold *cold; /* 2 * slot + side */
+			struct qs_ledger *ledgers;
+		};
+	};
+};
+
+/* Sets the sizes in qs_config so that `max_flows` flows fit. */
+void table_size_for(uint32_t max_flows);
+/* These two follow the sizes in qs_config. */
+uint32_t table_slots(void);
+struct table_shape table_shape(enum table_array array);
+
+/* The first slot at or after `slot` that holds a flow, else QS_NO_SLOT. */
+uint32_t table_next(const struct table *table, uint32_t slot);
+
+#define table_for_each(table, slot)                                      \
+	for (uint32_t slot = table_next(table, 0); (slot) != QS_NO_SLOT; \
+	     (slot) = table_next(table, (slot) + 1))
+
+/* Removing a flow takes two steps, with the engine's quiesce() in between. */
+void table_retire(struct table *table, uint32_t slot);
+bool table_is_retired(const struct table *table, uint32_t slot);
+void table_release(struct table *table, uint32_t slot);

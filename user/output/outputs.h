@@ -1,0 +1,17 @@
+/* The outputs. Each opener returns 0 and a consumer, or the exit status after a message. */
+#pragma once
+
+#include "analysis/consumer.h"
+#include "analysis/survey.h"
+#include "cli/options.h"
+
+/* --format table, json or csv, and --samples, on stdout. */
+int stream_open(const struct options *options, bool live, struct consumer **consumer);
+/* --format html */
+int report_open(const struct options *options, struct consumer **consumer);
+/* --ipfix */
+int ipfix_open(const struct options *options, struct consumer **consumer);
+/* --listen: binds the port. The answers begin with server_start(). */
+int server_open(const struct options *options, struct consumer **consumer);
+/* 0, or -1 after a message. */
+int server_start(struct consumer *consumer, struct survey *survey);
