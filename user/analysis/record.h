@@ -100,6 +100,24 @@ struct endpoint {
 	const char *group; /* from --groups, else null; valid until the program ends */
 };
 
+/* `part` of `whole` packets were lost, or marked. */
+struct share {
+	uint64_t part, whole;
+};
+
+/* What was added since the round before: never negative, and from trusted figures only. */
+struct recent {
+	uint64_t datagrams[QS_DIRECTIONS];
+	uint64_t bytes[QS_DIRECTIONS];
+	struct {
+		uint64_t samples, sum_us;
+	} rtt[LEGS];
+	struct share loss[QS_DIRECTIONS][LOSSES];
+	struct share ecn[QS_DIRECTIONS][ECNS];
+	struct share half_loss[ENDS];
+	uint32_t handshake_us; /* not 0 once in a flow's life */
+};
+
 struct record {
 	uint32_t slot; /* with `start_us`, names the flow within this observer */
 	bool final;
@@ -111,6 +129,7 @@ struct record {
 	struct rtt_record rtt[LEGS];
 	double half_loss[ENDS]; /* half round-trip loss on the side of that end */
 	struct direction_record direction[QS_DIRECTIONS];
+	struct recent recent; /* only for continuous consumers */
 };
 
 /* The observer's own counters. */
@@ -124,6 +143,7 @@ struct summary {
 	uint64_t skipped[QS_REASONS];
 	uint64_t records_dropped; /* because an output stalled or failed */
 	double sweep_seconds;
+	struct recent recent; /* of all reported flows; only for continuous consumers */
 };
 
 extern const char *const signal_names[QS_SIGNALS];

@@ -23,6 +23,8 @@ struct survey *session_survey(struct session *session);
  * A caller that calls again by then misses nothing.
  */
 int64_t session_advance(struct session *session, const struct instant *now);
+/* Counts packets that never reached the engine. */
+void session_skipped(struct session *session, enum qs_reason reason, uint64_t count);
 void session_reload(struct session *session);
 
 enum ending {

@@ -45,3 +45,6 @@ void engine_configure(const struct options *options, bool replay);
 /* Each returns null after a message. */
 struct engine *host_engine_open(uint32_t max_flows);
 struct engine *kernel_replay_open(uint32_t max_flows);
+
+/* A hash of the innermost 4-tuple and its direction; false for a frame that has none. */
+bool frame_flow_key(const uint8_t *frame, uint32_t captured, uint64_t *directed_key);
