@@ -1,24 +1,21 @@
-# Plain `make` builds build/quicscope.
-CFLAGS ?= -O2 -g
-override CFLAGS += -std=gnu11 -Wall -Wextra -Werror -D_GNU_SOURCE -Iinclude -Iuser -Ibuild -MMD -MP
-LDLIBS = -lbpf -lpcap -lz -lmicrohttpd -lncursesw -ljansson -lnettle -lcap -lm -pthread
-OBJECTS = $(patsubst %.c,build/%.o,$(shell find user -name '*.c'))
-SKELETONS = $(patsubst bpf/%.bpf.c,build/%.skel.h,$(wildcard bpf/*.bpf.c))
+# Plain `make` builds build/quicscope. `make help` lists the other targets, which live in .mk/.
+VERSION = 0.1.0
+.DEFAULT_GOAL = all
+MAKEFLAGS += --no-builtin-rules --no-print-directory
 
-build/quicscope: $(OBJECTS)
-	$(CC) $(LDFLAGS) -o $@ $^ $(LDLIBS)
+# Debian keeps bpftool and tc where an ordinary user's PATH does not look.
+export PATH := $(PATH):/usr/sbin:/sbin
 
-build/%.o: %.c | $(SKELETONS)
-	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) -c -o $@ $<
-
-build/%.bpf.o: bpf/%.bpf.c
-	@mkdir -p $(@D)
-	clang -target bpf -mcpu=v3 -O2 -g -Wall -Wextra -Werror -Iinclude -Ivmlinux -MMD -MP -c -o $@ $<
-
-build/%.skel.h: build/%.bpf.o
-	bpftool gen skeleton $< name qs_$* > $@
-
-.SECONDARY:
-.DELETE_ON_ERROR:
--include $(OBJECTS:.o=.d) $(wildcard build/*.d)
+# Under sudo, in somebody else's checkout, do the work in a second make and then hand back
+# what it wrote, however it ended.
+ifeq ($(shell [ "$$(id -u)" = 0 ] && [ ! -O . ] && echo guest)$(HANDING_BACK),guest)
+.PHONY: all $(MAKECMDGOALS) hand-back
+$(sort all $(MAKECMDGOALS)): hand-back
+	@:
+hand-back:
+	@trap '[ ! -d build ] || chown -hR --reference=. build' EXIT; trap 'exit 130' INT TERM; \
+		$(MAKE) HANDING_BACK=yes $(MAKECMDGOALS)
+else
+include .mk/build.mk
+include $(filter-out .mk/build.mk,$(wildcard .mk/*.mk))
+endif

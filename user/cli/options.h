@@ -5,14 +5,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "cli/syntax.h"
+
 enum format { FORMAT_TABLE, FORMAT_JSON, FORMAT_CSV, FORMAT_HTML, FORMAT_NONE };
 enum engine_kind { ENGINE_USER, ENGINE_KERNEL };
 enum attach_mode { MODE_AUTO, MODE_NATIVE, MODE_GENERIC, MODE_TC };
-
-struct strings {
-	const char **items;
-	size_t count;
-};
 
 struct options {
 	struct strings operands;
