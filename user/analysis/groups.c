@@ -1,0 +1,212 @@
+#include "analysis/groups.h"
+
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/cells.h"
+#include "util/file.h"
+#include "util/memory.h"
+#include "util/message.h"
+
+#define FILE_LIMIT (1UL << 30)
+#define NAME_LIMIT 128
+
+struct reader {
+	const char *path;
+	struct group_names *names;
+	uint32_t line;
+	bool has_header;
+	size_t prefix_column, name_column;
+	struct prefix *prefixes;
+	size_t count;
+};
+
+#define bad_line(reader, format, ...) \
+	fail("--groups: %s, line %u: " format, (reader)->path, (reader)->line, ##__VA_ARGS__)
+
+static int compare_names(const void *left, const void *right)
+{
+	return strcasecmp(left, right);
+}
+
+static const char *intern(struct group_names *names, const char *name)
+{
+	char **found = tfind(name, &names->tree, compare_names);
+	size_t size = strlen(name) + 1;
+	char *copy;
+
+	if (found)
+		return *found;
+	copy = memcpy(allocate(size, 1), name, size);
+	tsearch(copy, &names->tree, compare_names);
+	return copy;
+}
+
+void group_names_free(struct group_names *names)
+{
+	tdestroy(names->tree, free);
+	names->tree = NULL;
+}
+
+/* The column with the earliest of `titles`, else MAX_CELLS. */
+static size_t column_titled(const struct cells *cells, const char *const *titles)
+{
+	for (; *titles; titles++)
+		for (size_t i = 0; i < cells->count; i++)
+			if (strcasecmp(cells->item[i], *titles) == 0)
+				return i;
+	return MAX_CELLS;
+}
+
+static bool take_header(struct reader *reader, const struct cells *cells)
+{
+	static const char *const prefix_titles[] = { "prefix",  "cidr", "subnet", "network",
+						     "address", "ip",   NULL };
+	static const char *const name_titles[] = { "group", "name", "customer", "label", NULL };
+	size_t prefix = column_titled(cells, prefix_titles);
+	size_t name = column_titled(cells, name_titles);
+	struct prefix unused;
+
+	if (prefix == MAX_CELLS || (name == MAX_CELLS && cells->count != 2))
+		return false;
+	if (name == MAX_CELLS)
+		name = !prefix;
+	/* "10.0.0.0/8,Network" is an entry. */
+	if (strpbrk(cells->item[name], "/:") || !prefix_parse(cells->item[name], &unused))
+		return false;
+	reader->has_header = cells->count > 2;
+	reader->prefix_column = prefix;
+	reader->name_column = name;
+	return true;
+}
+
+static int add_entry(struct reader *reader, const char *prefix_text, const char *name)
+{
+	struct prefix *prefix = &reader->prefixes[reader->count];
+	const char *problem = prefix_parse(prefix_text, prefix);
+
+	if (problem)
+		return bad_line(reader, "'%.60s' %s", prefix_text, problem);
+	if (!*name)
+		return bad_line(reader, "%s has no name; write PREFIX,NAME", prefix_text);
+	if (strlen(name) > NAME_LIMIT)
+		return bad_line(reader, "the name is longer than %d bytes; shorten it", NAME_LIMIT);
+	for (const char *at = name; *at; at++)
+		if ((unsigned char)*at < ' ' || *at == 0x7f)
+			return bad_line(reader, "the name has a control character; remove it");
+	prefix->name = intern(reader->names, name);
+	prefix->line = reader->line;
+	reader->count++;
+	return 0;
+}
+
+static bool looks_like_address(const char *text)
+{
+	return !text[strspn(text, "0123456789abcdefABCDEF.:/")] && strpbrk(text, ".:");
+}
+
+/* Without a header to pick columns by, a line has a prefix and a name, in either order. */
+static int add_pair(struct reader *reader, const struct cells *cells)
+{
+	const char *pair[2] = { "", "" };
+	size_t count = 0;
+	bool swapped;
+
+	for (size_t i = 0; i < cells->count; i++) {
+		if (!*cells->item[i])
+			continue;
+		if (count == ARRAY_SIZE(pair))
+			return bad_line(reader, "more than a prefix and a name; quote the name, or "
+						"start with a header such as prefix,name,comment");
+		pair[count++] = cells->item[i];
+	}
+	swapped = !looks_like_address(pair[0]) && looks_like_address(pair[1]);
+	return add_entry(reader, pair[swapped], pair[!swapped]);
+}
+
+static const char *cell_at(const struct cells *cells, size_t column)
+{
+	return column < cells->count ? cells->item[column] : "";
+}
+
+static int read_line(struct reader *reader, char *line)
+{
+	struct cells cells;
+	const char *problem;
+
+	/* Spreadsheets may announce their separator. */
+	if (reader->line == 1 && strncasecmp(line, "sep=", strlen("sep=")) == 0)
+		return 0;
+	problem = cells_split(line, &cells);
+	if (problem)
+		return bad_line(reader, "%s", problem);
+	if (!cells.count || (!looks_like_address(cells.item[0]) && take_header(reader, &cells)))
+		return 0;
+	if (!reader->has_header)
+		return add_pair(reader, &cells);
+	return add_entry(reader, cell_at(&cells, reader->prefix_column),
+			 cell_at(&cells, reader->name_column));
+}
+
+static int check_conflicts(struct reader *reader)
+{
+	for (size_t i = 1; i < reader->count; i++) {
+		const struct prefix *a = &reader->prefixes[i - 1], *b = &reader->prefixes[i];
+
+		if (a->first != b->first || a->length != b->length || a->name == b->name)
+			continue;
+		reader->line = b->line;
+		return bad_line(reader, "line %u already names this prefix '%s'; remove one",
+				a->line, a->name);
+	}
+	return 0;
+}
+
+static int read_lines(struct reader *reader, struct text *content)
+{
+	size_t lines = 1;
+
+	reader->line = (uint32_t)text_decode(content);
+	if (reader->line)
+		return bad_line(reader, "this is neither UTF-8 nor UTF-16; save the file as UTF-8");
+	for (const char *at = content->data; (at = strchr(at, '\n')); at++)
+		lines++;
+	reader->prefixes = allocate(lines, sizeof(*reader->prefixes));
+	for (char *rest = content->data; rest;) {
+		reader->line++;
+		if (read_line(reader, strsep(&rest, "\n")))
+			return -1;
+	}
+	/* An empty file is more often one that is being written than a wish for no groups. */
+	if (!reader->count)
+		return fail("--groups: %s has no prefixes; add lines like 192.0.2.0/24,office",
+			    reader->path);
+	return 0;
+}
+
+struct prefix_table *groups_parse(const char *path, struct text *content, struct group_names *names)
+{
+	struct reader reader = { .path = path, .names = names };
+	struct prefix_table *table = NULL;
+
+	if (!read_lines(&reader, content))
+		table = prefix_table_build(reader.prefixes, reader.count);
+	if (table && check_conflicts(&reader)) {
+		prefix_table_free(table);
+		table = NULL;
+	}
+	free(reader.prefixes);
+	return table;
+}
+
+struct prefix_table *groups_load(const char *path, struct group_names *names)
+{
+	struct prefix_table *table = NULL;
+	struct text content = { 0 };
+
+	if (!file_read("--groups", path, FILE_LIMIT, &content))
+		table = groups_parse(path, &content, names);
+	text_free(&content);
+	return table;
+}
