@@ -13,18 +13,20 @@
 #ifdef __bpf__
 #include <vmlinux.h>
 #define QS_STEP __attribute__((noinline))
-#define QS_REQUIRE(condition) \
-	if (!(condition))     \
-	return 0
 /* Claiming less alignment would make clang read byte by byte; the JIT needs no such help. */
 #define QS_UNALIGNED __attribute__((may_alias))
 #else
 #include <linux/types.h>
 #include <stdbool.h>
 #define QS_STEP static inline
-#define QS_REQUIRE(condition) ((void)0)
 #define QS_UNALIGNED __attribute__((may_alias, aligned(1)))
 #endif
+
+#define QS_REQUIRE(condition)     \
+	do {                      \
+		if (!(condition)) \
+			return 0; \
+	} while (0)
 
 #define QS_INLINE static inline __attribute__((always_inline))
 #define QS_BYTE_ENUM enum __attribute__((packed))

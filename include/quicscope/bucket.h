@@ -17,7 +17,7 @@ enum {
 
 struct qs_bucket {
 	__u64 tags[4]; /* 15 bits of each lane's key; lane n is part n / 4 of word n % 4 */
-	__u64 lock;    /* held while a flow whose sequence starts here is opened */
+	__u64 lock;    /* odd while a flow whose sequence starts here is opened */
 	__u64 spilled; /* flows that found this bucket full; a search ends where there are none */
 	__u64 padding[2];
 };
@@ -71,4 +71,18 @@ QS_INLINE __u32 qs_lanes_with(const struct qs_bucket *bucket, __u64 tag)
 QS_INLINE __u32 qs_first_lane(__u32 lanes)
 {
 	return 0xcd7ea84fb6935210ULL >> ((lanes & -lanes) * 0x09af >> 12 & 15) * 4 & 15;
+}
+
+/*
+ * The two sides' hot lines lie far apart: CPUs fetch lines in pairs, and two of them would fight
+ * over a pair.
+ */
+QS_INLINE __u32 qs_hot_index(__u32 slot, __u32 side)
+{
+	return slot + side * qs_config.buckets * QS_LANES;
+}
+
+QS_INLINE __u32 qs_cold_index(__u32 slot, __u32 side)
+{
+	return 2 * slot + side;
 }

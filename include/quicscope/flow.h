@@ -16,6 +16,12 @@
 
 #define QS_WINDOW 32 /* packets whose bits are collected before the estimators see them */
 
+/* Added to a length of connection ID: the bits come in EFMP packets, not in short headers. */
+#define QS_CID_EFMP 0x80
+
+/* Takes the place of a key that packets must no longer find. Real keys are odd. */
+#define QS_KEY_GONE 2
+
 enum qs_direction {
 	QS_TO_SERVER,
 	QS_TO_CLIENT,
@@ -62,9 +68,9 @@ struct qs_connection {
 	bool sent_back; /* Retry or Version Negotiation: the client starts over */
 	bool repeated[2]; /* a retransmission makes the handshake's timing ambiguous */
 	bool shared;	  /* connection IDs take turns on this 4-tuple */
-	bool unpaired;	  /* its two directions may belong to different connections */
 	bool crowded;	  /* stands for all connections past the limit of its 4-tuple */
 	bool superseded;  /* a newer connection has taken over the 4-tuple */
+	__u8 probe;	  /* how many full buckets it passed */
 };
 
 /* All that an ordinary packet touches. */
@@ -76,7 +82,7 @@ struct qs_hot {
 	__u64 bytes;
 	__u32 history[QS_PLACES]; /* the latest 32 values of each bit, the newest lowest */
 	__u32 edge_us;		  /* of the latest spin edge, modulo 2^32 */
-	__u8 cid_length;
+	__u8 cid_length; /* with QS_CID_EFMP */
 	__u8 filled; /* packets in `history` that the estimators have not seen */
 	__u8 watch;  /* places at which a bit other than `expect` has to be timed */
 	__u8 expect;
@@ -85,7 +91,7 @@ struct qs_hot {
 	__u8 edges;	      /* spin edges, modulo 256 */
 	bool edge_sharp;      /* `edge_us` is the time of the edge, not of a later packet */
 	bool square;	      /* a long run of ones where Q may be: this is no delay bit */
-	bool efmp;
+	bool unpaired; /* the other direction may belong to another connection */
 	bool cid_guessed; /* no long header gave `cid_length` */
 	__u8 signals;	  /* as last written to struct qs_flow */
 	__u8 proven;	  /* places that have reached QS_CALM_PROVEN */
@@ -96,7 +102,7 @@ struct qs_spin {
 	__u64 edge_us;
 	__u32 scale_us; /* a low estimate of the RTT, which sizes the guard against reordering */
 	__u32 pending_us[QS_SPANS]; /* samples that wait for the next edge to vouch for them */
-	__u32 handshake_us;
+	__u32 handshake_us; /* a copy, which saves each edge a cache line */
 	__u32 silent_ticks; /* summed over all edges: the pause before each */
 	__u16 paused;	    /* periods left out because an endpoint was idle; saturates */
 	__s8 score;
@@ -113,7 +119,8 @@ struct qs_delay {
 	__u32 sampled_tick; /* of the latest sample */
 	__u8 edges;	    /* the spin period of the latest pulse */
 	__s8 health;
-	__u8 padding[6];
+	__u8 starved; /* spin samples since the latest sample; saturates */
+	__u8 padding[5];
 };
 
 /* The estimators of one direction. */
@@ -137,12 +144,12 @@ struct qs_cold {
 	__u8 cid_churn;	      /* changes in quick succession */
 	__u8 oversize_scans;
 	bool merged; /* an offload merged datagrams in a way that cannot be undone */
-	bool restarted;
+	bool l_late; /* `l` was not counted from the start of the connection */
 	__u16 oversize; /* the length of the latest payload that no 1,500-byte link carries */
 	__u8 padding[2];
 };
 
-_Static_assert(sizeof(struct qs_flow) == 64, "a cache line");
+_Static_assert(sizeof(struct qs_flow) == 56, "pinned maps hold this layout");
 _Static_assert(sizeof(struct qs_connection) == 56, "pinned maps hold this layout");
 _Static_assert(sizeof(struct qs_hot) == 64, "a cache line");
 _Static_assert(sizeof(struct qs_cold) == 256, "whole cache lines");
@@ -162,7 +169,50 @@ QS_INLINE int qs_calm(const struct qs_hot *hot, enum qs_signal signal)
 	return place ? hot->calm[place >> 1 & (place & 4 ? 2 : 1)] : 0;
 }
 
+QS_INLINE __u32 qs_cid_length(const struct qs_hot *hot)
+{
+	return hot->cid_length & ~QS_CID_EFMP;
+}
+
+QS_INLINE bool qs_has_short_packets(const struct qs_hot *hot)
+{
+	return hot->key != 0;
+}
+
+QS_INLINE void qs_hide(struct qs_hot *hot)
+{
+	if (hot->key)
+		hot->key = QS_KEY_GONE;
+}
+
 QS_INLINE bool qs_trains_in_use(const struct qs_hot *hot)
 {
 	return qs_config.place[QS_SIGNAL_T] && (qs_config.fixed_layout || !hot->square);
+}
+
+/* A spin edge or a delay pulse: what the estimator is told, and the samples that it gives back. */
+struct qs_moment {
+	__u64 now_us;
+	__u32 silent_ticks; /* since the packet before in this direction */
+	__u32 sample_us[QS_SPANS]; /* 0: none */
+	bool both_ways;		   /* the other direction is being seen too */
+};
+
+QS_INLINE void qs_forget_rtt(struct qs_cold *cold, enum qs_signal source)
+{
+	for (int span = 0; span < QS_SPANS; span++) {
+		if (cold->rtt_source[span] != source)
+			continue;
+		cold->rtt[span] = (struct qs_rtt){ 0 };
+		cold->rtt_source[span] = QS_SIGNAL_NONE;
+	}
+}
+
+/* The best guess of the current RTT; 0 if there is none. */
+QS_INLINE __u32 qs_known_rtt_us(const struct qs_cold *cold)
+{
+	if (cold->rtt[QS_WHOLE].samples &&
+	    (cold->rtt_source[QS_WHOLE] == QS_SIGNAL_DELAY || cold->spin.valid))
+		return cold->rtt[QS_WHOLE].last_us;
+	return cold->spin.handshake_us;
 }
