@@ -1,0 +1,36 @@
+/* The life cycle of a live observer: the kernel engine, its hooks and its pin directory. */
+#pragma once
+
+#include "cli/options.h"
+#include "commands/session.h"
+#include "engine/engine.h"
+
+struct observer;
+
+/*
+ * Each of these configures the engine and returns 0, or the exit status after a message.
+ *
+ * observer_attach() watches the interfaces of -i, carries on with the flows under --pin if there
+ * are any, and drops capabilities. It has to come before any thread is started.
+ */
+int observer_attach(const struct options *options, struct observer **observer);
+/* The observer under --pin, mapped read-only: for a survey or ENDING_SNAPSHOT, never a sweep. */
+int observer_view(const struct options *options, struct observer **observer);
+
+struct engine *observer_engine(struct observer *observer);
+struct instant observer_now(const struct observer *observer);
+
+enum observer_event {
+	OBSERVER_IDLE,	 /* time passed, or something happened that needs no answer */
+	OBSERVER_INPUT,	 /* `fd` is readable, or hung up */
+	OBSERVER_RELOAD, /* SIGHUP */
+	OBSERVER_STOP,	 /* SIGINT or SIGTERM */
+};
+
+/* Waits at most `timeout_us`, looking after interfaces and samples. `fd` may be -1. */
+enum observer_event observer_wait(struct observer *observer, int64_t timeout_us, int fd);
+
+/* Stops the packets, unless the observer is pinned. Returns how the session has to end. */
+enum ending observer_stop(struct observer *observer);
+/* Stops it if need be, and closes the engine. */
+void observer_close(struct observer *observer);
