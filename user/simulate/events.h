@@ -1,0 +1,52 @@
+/* What is going to happen, ordered by time. */
+#pragma once
+
+#include <quicscope/base.h>
+#include <stdint.h>
+
+QS_BYTE_ENUM packet_kind {
+	PACKET_CLIENT_HELLO,
+	PACKET_SERVER_HELLO,
+	PACKET_CERTIFICATE,
+	PACKET_FINISHED,
+	PACKET_ACK, /* this and the rest have a short header */
+	PACKET_PROBE,
+	PACKET_DATA,
+};
+
+struct packet {
+	uint64_t sent_ns;
+	uint32_t number;
+	uint32_t acknowledged; /* the largest packet number received, plus one */
+	uint32_t ce_count;
+	enum packet_kind kind;
+	uint8_t bits; /* 0x20, 0x10 and 0x08 */
+	uint8_t cid;
+	bool ce : 1;
+	bool switched : 1; /* the bits follow the later layout */
+};
+
+QS_BYTE_ENUM event_kind {
+	EVENT_START,
+	EVENT_WAKE,
+	EVENT_TAP,
+	EVENT_ARRIVAL,
+};
+
+struct event {
+	uint64_t time_ns;
+	uint32_t flow;
+	enum event_kind kind;
+	uint8_t direction;
+	uint8_t tap;
+	struct packet packet;
+};
+
+struct events {
+	struct event *heap;
+	uint32_t count, capacity;
+};
+
+void events_add(struct events *events, const struct event *event);
+/* Returns false when nothing is left. */
+bool events_take(struct events *events, struct event *event);

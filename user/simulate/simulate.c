@@ -1,0 +1,102 @@
+/* Sets the flows up and runs their events. */
+#include <arpa/inet.h>
+#include <stdlib.h>
+
+#include "simulate/world.h"
+#include "util/memory.h"
+
+struct scenario scenario_default(void)
+{
+	return (struct scenario){
+		.seed = 1,
+		.flows = 1,
+		.spread_ms = 100,
+		.path = { .taps = 1, .delay_ms = { 5, 15, 10 }, .reorder_ms = { 2, 2, 2 } },
+		.packets = 20000,
+		.rate = 2500,
+		.response = 20,
+		.pause_ms = 200,
+		.bits = { SIM_SPIN, SIM_Q, SIM_L },
+		.later_bits = { SIM_RANDOM, SIM_RANDOM, SIM_RANDOM },
+		.q_block = 64,
+	};
+}
+
+static struct in6_addr address_of(bool ipv6, uint32_t network6, uint32_t network4, uint32_t host)
+{
+	struct in6_addr address = { 0 };
+
+	address.s6_addr32[0] = htonl(ipv6 ? 0x20010db8 : 0);
+	address.s6_addr32[1] = htonl(ipv6 ? network6 << 16 : 0);
+	address.s6_addr32[2] = htonl(ipv6 ? 0 : 0xffff);
+	address.s6_addr32[3] = htonl(ipv6 ? host : network4 + host);
+	return address;
+}
+
+/* Clients are in 10.0.0.0/8 or 2001:db8:1::/48, servers in 198.51.100.0/24 or 2001:db8:2::/48. */
+static bool flow_init(struct world *world, uint32_t index, uint64_t *seeds)
+{
+	const struct scenario *scenario = world->scenario;
+	struct sim_flow *flow = &world->flows[index];
+	struct endpoint *ends = flow->truth.end;
+	struct event start = {
+		.time_ns = ms_to_ns(scenario->spread_ms * index / scenario->flows),
+		.flow = index,
+		.kind = EVENT_START,
+	};
+
+	flow->random = random_next(seeds);
+	flow->truth.flow = index;
+	ends[END_CLIENT].address = address_of(scenario->ipv6, 1, 0x0a000000, index + 1);
+	ends[END_CLIENT].port = 49152 + random_next(&flow->random) % 16384;
+	ends[END_SERVER].address = address_of(scenario->ipv6, 2, 0xc6336400, index % 16 + 1);
+	ends[END_SERVER].port = 443;
+	events_add(&world->events, &start);
+	return bits_init(scenario, flow, QS_TO_SERVER) && bits_init(scenario, flow, QS_TO_CLIENT);
+}
+
+static int happen(struct world *world, const struct event *event, const struct sim_output *output)
+{
+	struct sim_flow *flow = &world->flows[event->flow];
+
+	world->now_ns = event->time_ns;
+	if (event->kind == EVENT_TAP) {
+		struct sim_frame frame = frame_build(world, event);
+
+		flow->truth.seen[event->direction][event->tap]++;
+		return output->frame(output->context, &frame);
+	}
+	if (event->kind == EVENT_ARRIVAL)
+		traffic_receive(world, flow, !event->direction, &event->packet);
+	else if (event->kind == EVENT_WAKE)
+		traffic_wake(world, flow, event->direction);
+	else
+		traffic_start(world, flow);
+	return 0;
+}
+
+int simulate(const struct scenario *scenario, const struct sim_output *output)
+{
+	const struct sim_path *path = &scenario->path;
+	struct world world = { .scenario = scenario };
+	uint64_t seeds = scenario->seed;
+	struct event event;
+	int result = 0;
+
+	world.flows = allocate(scenario->flows, sizeof(*world.flows));
+	for (uint32_t segment = 0; segment <= path->taps; segment++)
+		world.rtt_ns += 2 * ms_to_ns(path->delay_ms[segment] + path->jitter_ms[segment]);
+	for (uint32_t i = 0; i < scenario->flows && !result; i++)
+		result = flow_init(&world, i, &seeds) ? 0 : -1;
+	while (!result && events_take(&world.events, &event))
+		result = happen(&world, &event, output);
+	for (uint32_t i = 0; i < scenario->flows; i++) {
+		if (!result && output->truth)
+			output->truth(output->context, &world.flows[i].truth);
+		for_each_direction(d)
+			free(world.flows[i].end[d].recovery.ring);
+	}
+	free(world.flows);
+	free(world.events.heap);
+	return result;
+}

@@ -1,0 +1,122 @@
+/* QUIC flows whose ends run marker.h, across a path with taps. The same seed gives the same run. */
+#pragma once
+
+#include "analysis/record.h"
+
+#define SIM_MAX_TAPS 2
+#define SIM_MAX_SEGMENTS (SIM_MAX_TAPS + 1)
+
+/* What a header bit carries: enumerator, name, and the mark behind it. */
+#define FOR_EACH_SIM_BIT(X)                      \
+	X(ZERO, "0", 0)                          \
+	X(ONE, "1", 0)                           \
+	X(CONSTANT, "constant", 0)               \
+	X(RANDOM, "random", 0)                   \
+	X(SPIN, "spin", QS_MARK_SPIN)            \
+	X(DELAY, "delay", QS_MARK_DELAY)         \
+	X(DELAY_2020, "delay2020", QS_MARK_DELAY) \
+	X(Q, "q", QS_MARK_Q)                     \
+	X(L, "l", QS_MARK_L)                     \
+	X(R, "r", QS_MARK_R)                     \
+	X(T, "t", QS_MARK_T)                     \
+	X(E, "e", QS_MARK_E)
+
+enum sim_bit {
+#define SIM_BIT_ENUMERATOR(id, name, mark) SIM_##id,
+	FOR_EACH_SIM_BIT(SIM_BIT_ENUMERATOR)
+#undef SIM_BIT_ENUMERATOR
+	SIM_BITS,
+};
+
+enum sim_traffic {
+	SIM_BULK,     /* the server sends, the client acknowledges */
+	SIM_DUPLEX,   /* both send */
+	SIM_REQUESTS, /* the next request follows a response after a random pause */
+	SIM_CHUNKS,   /* requests come at a fixed interval, as for video */
+};
+
+/* Each array has one value per segment, the client's first. Shares are from 0 to 1. */
+struct sim_path {
+	uint32_t taps;
+	double delay_ms[SIM_MAX_SEGMENTS];  /* one way */
+	double jitter_ms[SIM_MAX_SEGMENTS]; /* up to this much more, without overtaking */
+	double loss[QS_DIRECTIONS][SIM_MAX_SEGMENTS];
+	double burst[SIM_MAX_SEGMENTS]; /* mean length of a run of losses; up to 1: independent */
+	double reorder[SIM_MAX_SEGMENTS];
+	double reorder_ms[SIM_MAX_SEGMENTS]; /* how long a reordered packet is held back */
+	double ce[SIM_MAX_SEGMENTS];
+};
+
+struct scenario {
+	uint64_t seed;
+	uint32_t flows;
+	double spread_ms; /* the flows start evenly over this time */
+	bool ipv6;
+	bool whole_packets; /* else short-header packets are cut to 24 bytes */
+	struct sim_path path;
+
+	enum sim_traffic traffic;
+	uint32_t packets;  /* of data, from the server; repairs come on top */
+	double rate;	   /* packets per second while there is data to send */
+	uint32_t window;   /* the most packets in flight; 0: any number */
+	uint32_t response; /* packets per response or chunk */
+	double pause_ms;   /* the mean pause before a request, or the interval of chunks */
+	double think_ms;   /* from a request to its response */
+	bool abort;	   /* the flow ends with its last new packet, without repairs */
+
+	enum sim_bit bits[QS_PLACES]; /* for 0x20, 0x10 and 0x08 */
+	enum sim_bit later_bits[QS_PLACES];
+	uint32_t switch_after;	/* the server's packets before `later_bits` apply; 0: never */
+	uint32_t new_cid_after; /* likewise, before both ends change their connection ID */
+	uint32_t q_block;
+	double t_max_ms; /* 0: dynamic */
+	double hidden_delay_ms;
+};
+
+/* What happened to one direction's short-header packets in one segment. */
+struct sim_tally {
+	uint64_t entered, lost;
+	uint64_t ce_marked;
+	uint64_t delay_ns; /* summed over those that came through */
+};
+
+struct sim_truth {
+	uint32_t flow;
+	struct endpoint end[ENDS];
+	struct sim_tally segment[QS_DIRECTIONS][SIM_MAX_SEGMENTS];
+	uint64_t seen[QS_DIRECTIONS][SIM_MAX_TAPS]; /* datagrams, with those of the handshake */
+};
+
+/* A flow as one tap should report it. */
+struct sim_view {
+	double side_ms[ENDS]; /* mean round trips from the tap to each end */
+	struct sim_direction {
+		uint64_t sent, lost_upstream, lost_downstream, datagrams_seen;
+		uint64_t ce_upstream, ce_downstream;
+	} direction[QS_DIRECTIONS];
+};
+
+struct sim_frame {
+	const uint8_t *data; /* Ethernet */
+	uint32_t captured, length;
+	uint64_t time_us; /* since 1970; never falls */
+	uint32_t tap;
+	enum qs_direction direction;
+};
+
+struct sim_output {
+	/* Returns 0, or -1 to stop the run. */
+	int (*frame)(void *context, const struct sim_frame *frame);
+	/* Comes for each flow after the last frame of all. May be null. */
+	void (*truth)(void *context, const struct sim_truth *truth);
+	void *context;
+};
+
+extern const char *const sim_bit_names[SIM_BITS];
+
+/* One download with spin, Q and L over a clean path of 40 ms. */
+struct scenario scenario_default(void);
+/* 0, or -1 if the output stopped it or the marker refuses `q_block`. */
+int simulate(const struct scenario *scenario, const struct sim_output *output);
+struct sim_view sim_view_at(const struct sim_truth *truth, const struct sim_path *path,
+			    uint32_t tap);
