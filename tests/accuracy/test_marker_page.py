@@ -15,7 +15,7 @@ int main(void)
     on_peer_parameter(&client, on_open(&server, false, true, 1));
     on_peer_parameter(&server, offer);
     on_packet_lost(&server, 0);
-    for (int number = 0; number < 65; number++) {
+    for (uint64_t number = 0; number < 65; number++) {
         uint8_t wire = protect(&server, on_send(&server, 0x40, 0), 0xff);
 
         on_receive(&client, unprotect(&client, wire, 0xff), number, 0);

@@ -55,17 +55,27 @@ static bool flow_init(struct world *world, uint32_t index, uint64_t *seeds)
 	return bits_init(scenario, flow, QS_TO_SERVER) && bits_init(scenario, flow, QS_TO_CLIENT);
 }
 
+static int observe(struct world *world, const struct event *event, const struct sim_output *output)
+{
+	const struct scenario *scenario = world->scenario;
+
+	if (scenario->unseen[event->direction] || event->time_ns < ms_to_ns(scenario->join_ms) ||
+	    (event->packet.kind >= PACKET_ACK && random_chance(&world->tap_random, scenario->tap_loss)))
+		return 0;
+
+	struct sim_frame frame = frame_build(world, event);
+
+	world->flows[event->flow].truth.seen[event->direction][event->tap]++;
+	return output->frame(output->context, &frame);
+}
+
 static int happen(struct world *world, const struct event *event, const struct sim_output *output)
 {
 	struct sim_flow *flow = &world->flows[event->flow];
 
 	world->now_ns = event->time_ns;
-	if (event->kind == EVENT_TAP) {
-		struct sim_frame frame = frame_build(world, event);
-
-		flow->truth.seen[event->direction][event->tap]++;
-		return output->frame(output->context, &frame);
-	}
+	if (event->kind == EVENT_TAP)
+		return observe(world, event, output);
 	if (event->kind == EVENT_ARRIVAL)
 		traffic_receive(world, flow, !event->direction, &event->packet);
 	else if (event->kind == EVENT_WAKE)
@@ -78,7 +88,7 @@ static int happen(struct world *world, const struct event *event, const struct s
 int simulate(const struct scenario *scenario, const struct sim_output *output)
 {
 	const struct sim_path *path = &scenario->path;
-	struct world world = { .scenario = scenario };
+	struct world world = { .scenario = scenario, .tap_random = ~scenario->seed };
 	uint64_t seeds = scenario->seed;
 	struct event event;
 	int result = 0;

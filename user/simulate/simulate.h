@@ -55,6 +55,11 @@ struct scenario {
 	bool whole_packets; /* else short-header packets are cut to 24 bytes */
 	struct sim_path path;
 
+	/* What the taps miss. */
+	bool unseen[QS_DIRECTIONS];
+	double join_ms; /* everything before this */
+	double tap_loss;
+
 	enum sim_traffic traffic;
 	uint32_t packets;  /* of data, from the server; repairs come on top */
 	double rate;	   /* packets per second while there is data to send */

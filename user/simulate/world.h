@@ -74,6 +74,7 @@ struct world {
 	struct sim_flow *flows;
 	struct events events;
 	uint64_t now_ns;
+	uint64_t tap_random; /* apart, so that what a tap misses does not change the flows */
 	uint64_t rtt_ns; /* the longest without reordering, which the ends take for their estimate */
 	uint8_t frame[1514];
 };
