@@ -5,23 +5,6 @@
 #include "simulate/world.h"
 #include "util/memory.h"
 
-struct scenario scenario_default(void)
-{
-	return (struct scenario){
-		.seed = 1,
-		.flows = 1,
-		.spread_ms = 100,
-		.path = { .taps = 1, .delay_ms = { 5, 15, 10 }, .reorder_ms = { 2, 2, 2 } },
-		.packets = 20000,
-		.rate = 2500,
-		.response = 20,
-		.pause_ms = 200,
-		.bits = { SIM_SPIN, SIM_Q, SIM_L },
-		.later_bits = { SIM_RANDOM, SIM_RANDOM, SIM_RANDOM },
-		.q_block = 64,
-	};
-}
-
 static struct in6_addr address_of(bool ipv6, uint32_t network6, uint32_t network4, uint32_t host)
 {
 	struct in6_addr address = { 0 };
@@ -59,8 +42,8 @@ static int observe(struct world *world, const struct event *event, const struct 
 {
 	const struct scenario *scenario = world->scenario;
 
-	if (scenario->unseen[event->direction] || event->time_ns < ms_to_ns(scenario->join_ms) ||
-	    (event->packet.kind >= PACKET_ACK && random_chance(&world->tap_random, scenario->tap_loss)))
+	if (scenario->sight == (event->direction ? SIM_SEE_TO_SERVER : SIM_SEE_TO_CLIENT) || event->time_ns < ms_to_ns(scenario->join_ms) ||
+	    (event->packet.kind >= PACKET_ACK && random_chance(&world->tap_random, scenario->tap_loss_percent / 100)))
 		return 0;
 
 	struct sim_frame frame = frame_build(world, event);

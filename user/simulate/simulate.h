@@ -35,6 +35,8 @@ enum sim_traffic {
 	SIM_CHUNKS,   /* requests come at a fixed interval, as for video */
 };
 
+enum sim_sight { SIM_SEE_BOTH, SIM_SEE_TO_SERVER, SIM_SEE_TO_CLIENT };
+
 /* Each array has one value per segment, the client's first. Shares are from 0 to 1. */
 struct sim_path {
 	uint32_t taps;
@@ -47,6 +49,7 @@ struct sim_path {
 	double ce[SIM_MAX_SEGMENTS];
 };
 
+/* simulate_options_parse() fills one from words, with the defaults. */
 struct scenario {
 	uint64_t seed;
 	uint32_t flows;
@@ -56,9 +59,9 @@ struct scenario {
 	struct sim_path path;
 
 	/* What the taps miss. */
-	bool unseen[QS_DIRECTIONS];
+	enum sim_sight sight;
 	double join_ms; /* everything before this */
-	double tap_loss;
+	double tap_loss_percent;
 
 	enum sim_traffic traffic;
 	uint32_t packets;  /* of data, from the server; repairs come on top */
@@ -119,8 +122,6 @@ struct sim_output {
 
 extern const char *const sim_bit_names[SIM_BITS];
 
-/* One download with spin, Q and L over a clean path of 40 ms. */
-struct scenario scenario_default(void);
 /* 0, or -1 if the output stopped it or the marker refuses `q_block`. */
 int simulate(const struct scenario *scenario, const struct sim_output *output);
 struct sim_view sim_view_at(const struct sim_truth *truth, const struct sim_path *path,

@@ -1,0 +1,207 @@
+#include "simulate/options.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/values.h"
+#include "commands/commands.h"
+#include "util/memory.h"
+#include "util/message.h"
+
+/* --loss-to-server is kept apart, so that its order with --loss does not matter. */
+struct parsed {
+	struct simulate_options options;
+	double loss_to_server[SIM_MAX_SEGMENTS];
+};
+
+/* double[SIM_MAX_SEGMENTS]. One value stands for all; of two, the third is left as NAN. */
+static int parse_segments(const struct flag *flag, const char *text, void *field)
+{
+	double *values = field, unit = strncmp(flag->value, "PERCENT", 7) ? 1 : 0.01;
+	const char *at = text;
+	int count = 0;
+
+	for (char *end = NULL; !end || *end; at = end + 1) {
+		double value = strtod(at, &end);
+
+		if (end == at || (*end && *end != ',') || count == SIM_MAX_SEGMENTS ||
+		    !(value >= flag->min && value <= flag->max))
+			return reject_value(flag, text,
+					    "a number from %g to %g, or one per segment with commas",
+					    flag->min, flag->max);
+		values[count++] = value * unit;
+	}
+	for (int segment = count; segment < SIM_MAX_SEGMENTS; segment++)
+		values[segment] = count == 1 ? values[0] : NAN;
+	return 0;
+}
+
+/* enum sim_bit[QS_PLACES] */
+static int parse_layout(const struct flag *flag, const char *text, void *field)
+{
+	enum sim_bit *bits = field;
+	const char *at = text;
+
+	for (int place = 0; place < QS_PLACES; place++) {
+		size_t length = strcspn(at, ",");
+		enum sim_bit bit = 0;
+
+		while (bit < SIM_BITS && (strlen(sim_bit_names[bit]) != length ||
+					  strncasecmp(at, sim_bit_names[bit], length)))
+			bit++;
+		if (length == 1 && *at == '-')
+			bit = SIM_ZERO;
+#define SIM_BIT_WORD(id, name, mark) " " name
+		if (bit == SIM_BITS || !at[length] != (place == QS_PLACES - 1))
+			return reject_value(flag, text, "three of these, with commas:%s",
+					    FOR_EACH_SIM_BIT(SIM_BIT_WORD));
+		bits[place] = bit;
+		at += length + 1;
+	}
+	return 0;
+}
+
+static int parse_block(const struct flag *flag, const char *text, void *field)
+{
+	const uint32_t *length = field;
+
+	if (parse_u32(flag, text, field))
+		return -1;
+	return *length & (*length - 1) ? reject_value(flag, text, "a power of two") : 0;
+}
+
+static const char *const traffic_names[] = { "bulk", "duplex", "requests", "chunks", NULL };
+static const char *const sight_names[] = { "both", "to_server", "to_client", NULL };
+
+#define AT(member) .offset = offsetof(struct parsed, options.scenario.member)
+#define FLAG(word, argument, parser, ...) \
+	{ .name = (word), .value = (argument), .parse = (parser), __VA_ARGS__ }
+#define SEGMENTS(word, unit, ...) FLAG(word, unit "[,...]", parse_segments, __VA_ARGS__)
+#define HOUR_MS 3600000
+
+/* clang-format off */
+static const struct flag flags[] = {
+	FLAG("output", "FILE", parse_string, .offset = offsetof(struct parsed, options.output),
+	     .letter = 'o', .help = "the capture to write, or - for stdout"),
+	FLAG("truth", "FILE", parse_string, .offset = offsetof(struct parsed, options.truth),
+	     .help = "where the truth goes instead of beside the capture"),
+	FLAG("seed", "N", parse_u64, AT(seed), .max = 0x1p64, .preset = "1",
+	     .help = "the same seed gives the same files"),
+	FLAG("flows", "N", parse_u32, AT(flows), .min = 1, .max = 1000000, .preset = "1",
+	     .help = "connections, each with a path of its own"),
+	FLAG("spread", "MS", parse_real, AT(spread_ms), .max = 24 * HOUR_MS, .preset = "100",
+	     .help = "the flows start evenly over this time"),
+	FLAG("ipv6", NULL, parse_switch, AT(ipv6), .help = "IPv6 instead of IPv4"),
+	FLAG("whole-packets", NULL, parse_switch, AT(whole_packets),
+	     .help = "do not cut short-header packets to 24 bytes"),
+
+	FLAG("taps", "N", parse_u32, AT(path.taps), .min = 1, .max = SIM_MAX_TAPS, .preset = "1",
+	     .help = "1 or 2 observation points, so 2 or 3 segments"),
+	SEGMENTS("delay", "MS", AT(path.delay_ms), .max = 10000, .preset = "10",
+		 .help = "one-way delay"),
+	SEGMENTS("jitter", "MS", AT(path.jitter_ms), .max = 10000,
+		 .help = "up to this much more delay, in order"),
+	SEGMENTS("loss", "PERCENT", AT(path.loss[QS_TO_CLIENT]), .max = 50,
+		 .help = "loss in each direction"),
+	SEGMENTS("loss-to-server", "PERCENT", .offset = offsetof(struct parsed, loss_to_server),
+		 .max = 50, .help = "another loss for that direction"),
+	SEGMENTS("burst", "PACKETS", AT(path.burst), .min = 1, .max = 100000,
+		 .help = "mean burst of Gilbert-Elliott loss; 1 is random loss"),
+	SEGMENTS("reorder", "PERCENT", AT(path.reorder), .max = 100,
+		 .help = "packets that are held back"),
+	SEGMENTS("reorder-delay", "MS", AT(path.reorder_ms), .max = 10000, .preset = "2",
+		 .help = "for how long"),
+	SEGMENTS("ce", "PERCENT", AT(path.ce), .max = 100, .help = "packets that get a CE mark"),
+
+	FLAG("see", "WHAT", parse_choice, AT(sight), .choices = sight_names, .preset = "both",
+	     .help = "the directions that pass the taps"),
+	FLAG("join", "MS", parse_real, AT(join_ms), .max = 24 * HOUR_MS,
+	     .help = "the taps miss everything before this"),
+	FLAG("tap-loss", "PERCENT", parse_real, AT(tap_loss_percent), .max = 100,
+	     .help = "packets that a tap misses, as on a busy mirror port"),
+
+	FLAG("traffic", "KIND", parse_choice, AT(traffic), .choices = traffic_names,
+	     .preset = "bulk", .help = "what the application does"),
+	FLAG("packets", "N", parse_u32, AT(packets), .min = 1, .max = 1e9, .preset = "20000",
+	     .help = "data packets per flow from the server"),
+	FLAG("rate", "PPS", parse_real, AT(rate), .min = 1, .max = 1e7, .preset = "2500",
+	     .help = "packets per second while there is data"),
+	FLAG("window", "N", parse_u32, AT(window), .max = 1e7,
+	     .help = "the most packets in flight; 0 is no limit"),
+	FLAG("response", "N", parse_u32, AT(response), .min = 1, .max = 1e9, .preset = "20",
+	     .help = "packets per response or chunk"),
+	FLAG("pause", "MS", parse_real, AT(pause_ms), .max = HOUR_MS, .preset = "200",
+	     .help = "mean pause before a request; interval of chunks"),
+	FLAG("think", "MS", parse_real, AT(think_ms), .max = HOUR_MS,
+	     .help = "the server's time from a request to its response"),
+	FLAG("abort", NULL, parse_switch, AT(abort),
+	     .help = "end without repairing the last losses"),
+
+	FLAG("bits", "A,B,C", parse_layout, AT(bits), .preset = "spin,q,l",
+	     .help = "what bits 0x20, 0x10 and 0x08 carry"),
+	FLAG("switch-after", "N", parse_u32, AT(switch_after), .max = 1e9,
+	     .help = "change to --later-bits after the server's Nth packet"),
+	FLAG("later-bits", "A,B,C", parse_layout, AT(later_bits), .preset = "random,random,random",
+	     .help = "what they carry then"),
+	FLAG("new-cid-after", "N", parse_u32, AT(new_cid_after), .max = 1e9,
+	     .help = "change connection IDs after the server's Nth packet"),
+	FLAG("q-block", "N", parse_block, AT(q_block), .min = 64, .max = 65536, .preset = "64",
+	     .help = "packets per Q block"),
+	FLAG("t-max", "MS", parse_real, AT(t_max_ms), .min = 1, .max = 60000,
+	     .help = "a fixed T_Max instead of 2 RTT + 100 ms"),
+	FLAG("hidden-delay", "MS", parse_real, AT(hidden_delay_ms), .max = 10000,
+	     .help = "the client holds each delay sample this long"),
+};
+/* clang-format on */
+
+const struct syntax simulate_syntax = {
+	.name = "simulate",
+	.operands = "--output FILE",
+	.summary = "write a capture of simulated QUIC flows, and what really happened",
+	.details = "The path is client, tap, [tap,] server. An option with [,...] takes one value for\n"
+		   "all segments, or one for each, the client's first. A bit carries spin, delay,\n"
+		   "delay2020, q, l, r, t, e, 0, 1, random (per packet) or constant (per flow).\n"
+		   "The truth for x.pcap goes to x.json; two taps write x-1.pcap and x-2.pcap.\n",
+	.examples = "quicscope simulate -o split.pcap --delay 5,15 --loss 3,1\n"
+		    "quicscope simulate -o - --bits spin,delay,t --loss 1 | quicscope read -\n"
+		    "quicscope simulate -o domain.pcap --taps 2 --loss 0,2,0 --flows 10\n",
+	.flags = flags,
+	.flag_count = ARRAY_SIZE(flags),
+};
+
+static int check_segments(const struct parsed *parsed, const struct arguments *arguments)
+{
+	uint32_t segments = parsed->options.scenario.path.taps + 1;
+
+	for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
+		if (flags[i].parse != parse_segments || !arguments->given[i])
+			continue;
+
+		const double *values = (const double *)((const char *)parsed + flags[i].offset);
+		bool one = values[0] == values[1] && values[1] == values[2];
+
+		if (!one && segments != (isnan(values[2]) ? 2 : 3))
+			return fail("--%s needs one value or %u, one per segment; or change --taps",
+				    flags[i].name, segments);
+	}
+	return 0;
+}
+
+int simulate_options_parse(int argc, char **argv, struct simulate_options *options)
+{
+	struct parsed parsed = { .loss_to_server = { NAN } };
+	struct sim_path *path = &parsed.options.scenario.path;
+	struct arguments arguments = { 0 };
+	int status = syntax_parse(&simulate_syntax, argc, argv, &parsed, &arguments);
+
+	free(arguments.operands.items);
+	if (status != SYNTAX_PARSED)
+		return status;
+	if (check_segments(&parsed, &arguments))
+		return EXIT_USAGE;
+	memcpy(path->loss[QS_TO_SERVER],
+	       isnan(parsed.loss_to_server[0]) ? path->loss[QS_TO_CLIENT] : parsed.loss_to_server,
+	       sizeof(parsed.loss_to_server));
+	*options = parsed.options;
+	return SYNTAX_PARSED;
+}
