@@ -22,11 +22,11 @@ enum qs_mark {
 /* Zero chooses the default. */
 struct qs_marker_options {
 	bool client;
-	bool fixed_t_max;	  /* else T_Max follows the RTT, up to `t_max_us` */
-	uint32_t q_block;	  /* N, a power of two from 64; default 64 */
-	uint32_t peer_q_block;	  /* the peer's N, which R reflects; default `q_block` */
-	uint32_t t_max_us;	  /* default 1 s */
-	uint32_t reflect_us;	  /* a delay sample that waits longer is dropped; default 1 ms */
+	bool fixed_t_max;         /* else T_Max follows the RTT, up to `t_max_us` */
+	uint32_t q_block;         /* N, a power of two from 64; default 64 */
+	uint32_t peer_q_block;    /* the peer's N, which R reflects; default `q_block` */
+	uint32_t t_max_us;        /* default 1 s */
+	uint32_t reflect_us;      /* a delay sample that waits longer is dropped; default 1 ms */
 	uint32_t hidden_delay_us; /* client only: the Additional Delay of 7.2 */
 };
 
@@ -38,7 +38,12 @@ struct qs_mk_delay {
 	bool started, waiting;
 };
 
-enum qs_mk_phase { QS_MK_GENERATE, QS_MK_PAUSE, QS_MK_REFLECT, QS_MK_REST };
+enum qs_mk_phase {
+	QS_MK_GENERATE,
+	QS_MK_PAUSE,
+	QS_MK_REFLECT,
+	QS_MK_REST
+};
 
 struct qs_mk_trains {
 	enum qs_mk_phase phase;
@@ -58,9 +63,9 @@ struct qs_mk_blocks {
 
 struct qs_mk_reflection {
 	uint32_t sent;
-	uint32_t last;	      /* the latest Q block; 0 until one is complete */
+	uint32_t last;        /* the latest Q block; 0 until one is complete */
 	uint32_t sum, blocks; /* the Q blocks completed during this R block */
-	int32_t carry;	      /* r_avg, in 65,536ths */
+	int32_t carry;        /* r_avg, in 65,536ths */
 	bool colour;
 };
 

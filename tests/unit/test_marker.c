@@ -73,7 +73,8 @@ static void delay_sample_is_reflected_once_and_within_a_millisecond(void **state
 
 static void t_max_follows_the_larger_of_two_round_trips(void **state)
 {
-	struct qs_marker client = CLIENT(), fixed = CLIENT(.fixed_t_max = true, .t_max_us = 500 * MS);
+	struct qs_marker client = CLIENT(),
+			 fixed = CLIENT(.fixed_t_max = true, .t_max_us = 500 * MS);
 
 	(void)state;
 	for (int i = 0; i < 2; i++) {

@@ -4,14 +4,10 @@
 #include <quicscope/base.h>
 #include <stdint.h>
 
-QS_BYTE_ENUM packet_kind {
-	PACKET_CLIENT_HELLO,
-	PACKET_SERVER_HELLO,
-	PACKET_CERTIFICATE,
-	PACKET_FINISHED,
-	PACKET_ACK, /* this and the rest have a short header */
-	PACKET_PROBE,
-	PACKET_DATA,
+QS_BYTE_ENUM packet_kind{
+	PACKET_CLIENT_HELLO, PACKET_SERVER_HELLO, PACKET_CERTIFICATE,
+	PACKET_FINISHED,     PACKET_ACK, /* this and the rest have a short header */
+	PACKET_PROBE,        PACKET_DATA,
 };
 
 struct packet {
@@ -26,7 +22,7 @@ struct packet {
 	bool switched : 1; /* the bits follow the later layout */
 };
 
-QS_BYTE_ENUM event_kind {
+QS_BYTE_ENUM event_kind{
 	EVENT_START,
 	EVENT_WAKE,
 	EVENT_TAP,

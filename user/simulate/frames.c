@@ -28,7 +28,8 @@ static uint32_t payload_bytes(const struct scenario *scenario, const struct even
 
 	if (kind == PACKET_ACK)
 		return 32 + event->packet.number % 8;
-	if (kind < PACKET_ACK || event->direction == QS_TO_CLIENT || scenario->traffic == SIM_DUPLEX)
+	if (kind < PACKET_ACK || event->direction == QS_TO_CLIENT ||
+	    scenario->traffic == SIM_DUPLEX)
 		return FULL_BYTES;
 	return 120; /* a request */
 }
@@ -57,7 +58,8 @@ static void put_handshake(uint8_t *at, const struct sim_flow *flow, const struct
 		put_long(at, TYPE_HANDSHAKE, dcid, scid, FULL_BYTES);
 	} else {
 		put_long(at, TYPE_INITIAL, dcid, scid, INITIAL_BYTES);
-		put_long(at + INITIAL_BYTES, TYPE_HANDSHAKE, dcid, scid, FULL_BYTES - INITIAL_BYTES);
+		put_long(at + INITIAL_BYTES, TYPE_HANDSHAKE, dcid, scid,
+			 FULL_BYTES - INITIAL_BYTES);
 	}
 }
 
@@ -88,7 +90,8 @@ static uint8_t *put_ip(uint8_t *at, const struct scenario *scenario, const struc
 	const uint8_t *to = truth->end[!event->direction].address.s6_addr;
 	uint64_t ecn = event->packet.ce ? 3 : 2;
 
-	at = put(put(at, 0x020000000002 - event->direction, 6), 0x020000000001 + event->direction, 6);
+	at = put(put(at, 0x020000000002 - event->direction, 6), 0x020000000001 + event->direction,
+		 6);
 	if (scenario->ipv6) {
 		at = put(put(put(at, 0x86dd, 2), 0x60000000 | ecn << 20, 4), udp_bytes, 2);
 		at = put(put(at, IPPROTO_UDP, 1), 64, 1);
@@ -112,7 +115,8 @@ struct sim_frame frame_build(struct world *world, const struct event *event)
 	uint32_t bytes = payload_bytes(scenario, event);
 	uint32_t written = event->packet.kind < PACKET_ACK ? bytes : CUT_BYTES;
 	uint8_t *udp = put_ip(world->frame, scenario, &flow->truth, event, 8 + bytes);
-	uint8_t *at = put(put(udp, ends[event->direction].port, 2), ends[!event->direction].port, 2);
+	uint8_t *at =
+		put(put(udp, ends[event->direction].port, 2), ends[!event->direction].port, 2);
 
 	at = put(put(at, 8 + bytes, 2), 0, 2);
 	(event->packet.kind < PACKET_ACK ? put_handshake : put_short)(at, flow, event);

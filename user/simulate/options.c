@@ -26,9 +26,10 @@ static int parse_segments(const struct flag *flag, const char *text, void *field
 
 		if (end == at || (*end && *end != ',') || count == SIM_MAX_SEGMENTS ||
 		    !(value >= flag->min && value <= flag->max))
-			return reject_value(flag, text,
-					    "a number from %g to %g, or one per segment with commas",
-					    flag->min, flag->max);
+			return reject_value(
+				flag, text,
+				"a number from %g to %g, or one per segment with commas", flag->min,
+				flag->max);
 		values[count++] = value * unit;
 	}
 	for (int segment = count; segment < SIM_MAX_SEGMENTS; segment++)
@@ -74,8 +75,10 @@ static const char *const traffic_names[] = { "bulk", "duplex", "requests", "chun
 static const char *const sight_names[] = { "both", "to_server", "to_client", NULL };
 
 #define AT(member) .offset = offsetof(struct parsed, options.scenario.member)
-#define FLAG(word, argument, parser, ...) \
-	{ .name = (word), .value = (argument), .parse = (parser), __VA_ARGS__ }
+#define FLAG(word, argument, parser, ...)                                           \
+	{                                                                           \
+		.name = (word), .value = (argument), .parse = (parser), __VA_ARGS__ \
+	}
 #define SEGMENTS(word, unit, ...) FLAG(word, unit "[,...]", parse_segments, __VA_ARGS__)
 #define HOUR_MS 3600000
 
@@ -158,10 +161,11 @@ const struct syntax simulate_syntax = {
 	.name = "simulate",
 	.operands = "--output FILE",
 	.summary = "write a capture of simulated QUIC flows, and what really happened",
-	.details = "The path is client, tap, [tap,] server. An option with [,...] takes one value for\n"
-		   "all segments, or one for each, the client's first. A bit carries spin, delay,\n"
-		   "delay2020, q, l, r, t, e, 0, 1, random (per packet) or constant (per flow).\n"
-		   "The truth for x.pcap goes to x.json; two taps write x-1.pcap and x-2.pcap.\n",
+	.details =
+		"The path is client, tap, [tap,] server. An option with [,...] takes one value for\n"
+		"all segments, or one for each, the client's first. A bit carries spin, delay,\n"
+		"delay2020, q, l, r, t, e, 0, 1, random (per packet) or constant (per flow).\n"
+		"The truth for x.pcap goes to x.json; two taps write x-1.pcap and x-2.pcap.\n",
 	.examples = "quicscope simulate -o split.pcap --delay 5,15 --loss 3,1\n"
 		    "quicscope simulate -o - --bits spin,delay,t --loss 1 | quicscope read -\n"
 		    "quicscope simulate -o domain.pcap --taps 2 --loss 0,2,0 --flows 10\n",

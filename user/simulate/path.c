@@ -28,7 +28,8 @@ static bool cross_segment(const struct sim_path *path, struct sim_flow *flow,
 
 	journey->queued_ns += ms_to_ns(path->delay_ms[segment]);
 	if (path->jitter_ms[segment] > 0)
-		journey->queued_ns += ms_to_ns(path->jitter_ms[segment] * random_unit(&flow->random));
+		journey->queued_ns +=
+			ms_to_ns(path->jitter_ms[segment] * random_unit(&flow->random));
 	if (journey->queued_ns <= end->free_ns[segment])
 		journey->queued_ns = end->free_ns[segment] + 1;
 	end->free_ns[segment] = journey->queued_ns;

@@ -4,7 +4,9 @@
 #include "simulate/world.h"
 #include "util/memory.h"
 
-enum { PACKET_THRESHOLD = 3 };
+enum {
+	PACKET_THRESHOLD = 3
+};
 
 static struct sent_packet *entry(const struct recovery *recovery, uint32_t number)
 {

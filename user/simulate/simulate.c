@@ -42,8 +42,10 @@ static int observe(struct world *world, const struct event *event, const struct 
 {
 	const struct scenario *scenario = world->scenario;
 
-	if (scenario->sight == (event->direction ? SIM_SEE_TO_SERVER : SIM_SEE_TO_CLIENT) || event->time_ns < ms_to_ns(scenario->join_ms) ||
-	    (event->packet.kind >= PACKET_ACK && random_chance(&world->tap_random, scenario->tap_loss_percent / 100)))
+	if (scenario->sight == (event->direction ? SIM_SEE_TO_SERVER : SIM_SEE_TO_CLIENT) ||
+	    event->time_ns < ms_to_ns(scenario->join_ms) ||
+	    (event->packet.kind >= PACKET_ACK &&
+	     random_chance(&world->tap_random, scenario->tap_loss_percent / 100)))
 		return 0;
 
 	struct sim_frame frame = frame_build(world, event);

@@ -7,18 +7,18 @@
 #define SIM_MAX_SEGMENTS (SIM_MAX_TAPS + 1)
 
 /* What a header bit carries: enumerator, name, and the mark behind it. */
-#define FOR_EACH_SIM_BIT(X)                      \
-	X(ZERO, "0", 0)                          \
-	X(ONE, "1", 0)                           \
-	X(CONSTANT, "constant", 0)               \
-	X(RANDOM, "random", 0)                   \
-	X(SPIN, "spin", QS_MARK_SPIN)            \
-	X(DELAY, "delay", QS_MARK_DELAY)         \
+#define FOR_EACH_SIM_BIT(X)                       \
+	X(ZERO, "0", 0)                           \
+	X(ONE, "1", 0)                            \
+	X(CONSTANT, "constant", 0)                \
+	X(RANDOM, "random", 0)                    \
+	X(SPIN, "spin", QS_MARK_SPIN)             \
+	X(DELAY, "delay", QS_MARK_DELAY)          \
 	X(DELAY_2020, "delay2020", QS_MARK_DELAY) \
-	X(Q, "q", QS_MARK_Q)                     \
-	X(L, "l", QS_MARK_L)                     \
-	X(R, "r", QS_MARK_R)                     \
-	X(T, "t", QS_MARK_T)                     \
+	X(Q, "q", QS_MARK_Q)                      \
+	X(L, "l", QS_MARK_L)                      \
+	X(R, "r", QS_MARK_R)                      \
+	X(T, "t", QS_MARK_T)                      \
 	X(E, "e", QS_MARK_E)
 
 enum sim_bit {
@@ -35,7 +35,11 @@ enum sim_traffic {
 	SIM_CHUNKS,   /* requests come at a fixed interval, as for video */
 };
 
-enum sim_sight { SIM_SEE_BOTH, SIM_SEE_TO_SERVER, SIM_SEE_TO_CLIENT };
+enum sim_sight {
+	SIM_SEE_BOTH,
+	SIM_SEE_TO_SERVER,
+	SIM_SEE_TO_CLIENT
+};
 
 /* Each array has one value per segment, the client's first. Shares are from 0 to 1. */
 struct sim_path {
@@ -65,16 +69,16 @@ struct scenario {
 
 	enum sim_traffic traffic;
 	uint32_t packets;  /* of data, from the server; repairs come on top */
-	double rate;	   /* packets per second while there is data to send */
+	double rate;       /* packets per second while there is data to send */
 	uint32_t window;   /* the most packets in flight; 0: any number */
 	uint32_t response; /* packets per response or chunk */
 	double pause_ms;   /* the mean pause before a request, or the interval of chunks */
 	double think_ms;   /* from a request to its response */
-	bool abort;	   /* the flow ends with its last new packet, without repairs */
+	bool abort;        /* the flow ends with its last new packet, without repairs */
 
 	enum sim_bit bits[QS_PLACES]; /* for 0x20, 0x10 and 0x08 */
 	enum sim_bit later_bits[QS_PLACES];
-	uint32_t switch_after;	/* the server's packets before `later_bits` apply; 0: never */
+	uint32_t switch_after;  /* the server's packets before `later_bits` apply; 0: never */
 	uint32_t new_cid_after; /* likewise, before both ends change their connection ID */
 	uint32_t q_block;
 	double t_max_ms; /* 0: dynamic */

@@ -72,7 +72,9 @@ static bool may_send(const struct scenario *scenario, const struct sim_end *end)
 static void arm(struct world *world, struct sim_flow *flow, enum qs_direction direction)
 {
 	struct sim_end *end = &flow->end[direction];
-	struct event event = { .flow = flow->truth.flow, .kind = EVENT_WAKE, .direction = direction };
+	struct event event = { .flow = flow->truth.flow,
+			       .kind = EVENT_WAKE,
+			       .direction = direction };
 
 	event.time_ns = qs_min(end->release_ns, end->ack_ns);
 	if (may_send(world->scenario, end))

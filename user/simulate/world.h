@@ -29,7 +29,7 @@ struct recovery {
 	uint32_t settled; /* packet numbers: below this, nothing can be rescinded */
 	uint32_t judged;  /* below this, each is acknowledged or declared lost */
 	uint32_t next;
-	uint32_t in_flight; /* of those that elicit an ACK */
+	uint32_t in_flight;     /* of those that elicit an ACK */
 	uint32_t extra_packets; /* the thresholds grow with the reordering that was seen */
 	uint64_t extra_ns;
 	uint32_t ce_reported;
@@ -52,8 +52,8 @@ struct sim_end {
 	uint8_t constant_bits;
 
 	uint32_t fresh, repairs, probes; /* packets waiting to be sent */
-	uint32_t released;		 /* data that the application has handed over so far */
-	uint32_t delivered;		 /* data received */
+	uint32_t released;               /* data that the application has handed over so far */
+	uint32_t delivered;              /* data received */
 	uint32_t received_next, received_ce, unacknowledged;
 	uint64_t release_ns, pace_ns, ack_ns, probe_ns, wake_ns;
 	uint64_t asked_ns;
@@ -75,7 +75,8 @@ struct world {
 	struct events events;
 	uint64_t now_ns;
 	uint64_t tap_random; /* apart, so that what a tap misses does not change the flows */
-	uint64_t rtt_ns; /* the longest without reordering, which the ends take for their estimate */
+	uint64_t
+		rtt_ns; /* the longest without reordering, which the ends take for their estimate */
 	uint8_t frame[1514];
 };
 
