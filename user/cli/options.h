@@ -7,17 +7,31 @@
 
 #include "cli/syntax.h"
 
-enum format { FORMAT_TABLE, FORMAT_JSON, FORMAT_CSV, FORMAT_HTML, FORMAT_NONE };
-enum engine_kind { ENGINE_USER, ENGINE_KERNEL };
-enum attach_mode { MODE_AUTO, MODE_NATIVE, MODE_GENERIC, MODE_TC };
+enum format {
+	FORMAT_TABLE,
+	FORMAT_JSON,
+	FORMAT_CSV,
+	FORMAT_HTML,
+	FORMAT_NONE
+};
+enum engine_kind {
+	ENGINE_USER,
+	ENGINE_KERNEL
+};
+enum attach_mode {
+	MODE_AUTO,
+	MODE_NATIVE,
+	MODE_GENERIC,
+	MODE_TC
+};
 
 struct options {
 	struct strings operands;
 
 	/* What is measured. */
-	bool fixed_layout;		/* --bits was given */
+	bool fixed_layout;              /* --bits was given */
 	enum qs_signal bits[QS_PLACES]; /* for 0x20, 0x10 and 0x08 */
-	uint8_t ports[65536 / 8];	/* bitmap */
+	uint8_t ports[65536 / 8];       /* bitmap */
 	uint32_t efmp_version;
 	uint32_t t_max_us;
 	uint32_t mtu; /* 0: the interface's, or for a capture the largest jumbo frame's */
@@ -42,7 +56,14 @@ struct options {
 	uint32_t flow_labels; /* how many flows get metrics of their own */
 	const char *groups;
 	const char *ipfix;
-	struct strings prefixes; /* --prefix: report only flows with an end in one of these */
+	struct strings prefixes;   /* --prefix: report only flows with an end in one of these */
 	struct strings only_ports; /* --port: likewise */
-	const char *anonymize;	   /* the key file */
+	const char *anonymize;     /* the key file */
 };
+
+extern const struct syntax run_syntax, read_syntax, top_syntax, show_syntax, detach_syntax,
+	segment_syntax;
+
+/* As syntax_parse(), for one of those. Whatever it returns, options_free() follows. */
+int options_parse(const struct syntax *syntax, int argc, char **argv, struct options *options);
+void options_free(struct options *options);

@@ -20,13 +20,13 @@ struct flag {
 	value_parser *parse;
 	size_t offset; /* of the field */
 	const char *help;
-	const char *preset;	    /* parsed before the command line, and shown as the default */
+	const char *preset;         /* parsed before the command line, and shown as the default */
 	const char *const *choices; /* ends with null */
-	double min, max;	    /* for numbers */
-	unsigned commands;	    /* a mask of those that take it; 0: all */
+	double min, max;            /* for numbers */
+	unsigned commands;          /* a mask of those that take it; 0: all */
 	char letter;
 	bool optional; /* without a value, `parse` gets "" */
-	bool repeats;
+	bool repeats;  /* the help says so */
 };
 
 struct syntax {
@@ -41,18 +41,21 @@ struct syntax {
 	size_t min_operands, max_operands;
 };
 
-static inline bool syntax_takes(const struct syntax *syntax, const struct flag *flag)
-{
-	return !flag->commands || flag->commands & syntax->command;
-}
+/* The flags of the table that this command takes. */
+#define syntax_for_each(syntax, each)                                   \
+	for (const struct flag *each = (syntax)->flags;                 \
+	     (each) < (syntax)->flags + (syntax)->flag_count; (each)++) \
+		if (!(each)->commands || (each)->commands & (syntax)->command)
 
 /* What a command line holds beside its values. */
 struct arguments {
 	struct strings operands; /* the caller frees `items` */
-	bool given[128];	 /* by the flag's place in its table */
+	bool given[128];         /* by the flag's place in its table */
 };
 
-enum { SYNTAX_PARSED = -1 };
+enum {
+	SYNTAX_PARSED = -1
+};
 
 /*
  * Fills `target` from the presets and the words after argv[0]. Returns SYNTAX_PARSED, or the
