@@ -1,0 +1,33 @@
+/* quicscope read: measures a capture. */
+#include "commands/commands.h"
+#include "sources/replay.h"
+#include "util/message.h"
+
+static int measure(const struct options *options, struct session *session, struct engine *engine)
+{
+	struct instant last;
+	int result;
+
+	if (session_start(session, engine))
+		return EXIT_FAILED;
+	result = replay_capture(options, session, engine, &last);
+	if (result == REPLAY_FAILED || session_finish(session, &last, ENDING_FINAL))
+		return EXIT_FAILED;
+	return result == REPLAY_DONE ? EXIT_OK : EXIT_FAILED;
+}
+
+int command_read(const struct options *options)
+{
+	struct session *session;
+	struct engine *engine;
+	int status = session_open(options, false, &session);
+
+	if (status)
+		return status;
+	engine = replay_engine_open(options);
+	status = engine ? measure(options, session, engine) : EXIT_FAILED;
+	session_close(session);
+	if (engine)
+		engine->close(engine);
+	return status;
+}

@@ -1,0 +1,45 @@
+/* Makes a clock that never runs backwards from a capture's timestamps. */
+#pragma once
+
+#include <sys/time.h>
+
+#include "engine/engine.h"
+
+/* All zeros before the first packet. */
+struct replay_clock {
+	struct instant now;
+	uint64_t elapsed_us; /* the sum of all moves forward */
+	uint64_t steps;      /* backwards */
+	bool started;
+};
+
+/* CPUs stamp their packets independently, so a capture is a little out of order. */
+#define CLOCK_SLACK_US 1000
+/* Longer than any idle timeout, and far too short to wrap the tick. */
+#define CLOCK_LONGEST_GAP_US (2 * 86400ULL * QS_SECOND)
+
+static inline uint64_t timestamp_us(const struct timeval *stamp)
+{
+	/* libpcap reads the 32 bits of a pcap file as signed, which they are not after 2038. */
+	uint64_t seconds = stamp->tv_sec < 0 ? (uint32_t)stamp->tv_sec : (uint64_t)stamp->tv_sec;
+
+	return (seconds * QS_SECOND + (uint32_t)stamp->tv_usec) & ((1ULL << CLOCK_STEP_SHIFT) - 1);
+}
+
+static inline void replay_clock_set(struct replay_clock *clock, uint64_t wall_us)
+{
+	uint64_t last_us = clock->started ? clock->now.wall_us : wall_us;
+
+	if (wall_us >= last_us)
+		clock->elapsed_us += qs_min(wall_us - last_us, CLOCK_LONGEST_GAP_US);
+	else if (last_us - wall_us <= CLOCK_SLACK_US)
+		return;
+	else
+		clock->steps++;
+	clock->started = true;
+	clock->now = (struct instant){
+		.core_us = clock->steps << CLOCK_STEP_SHIFT | wall_us,
+		.wall_us = wall_us,
+		.tick = (uint32_t)(clock->elapsed_us / REPLAY_TICK_US),
+	};
+}
