@@ -5,7 +5,7 @@
 #include "analysis/survey.h"
 #include "cli/options.h"
 
-/* --format table, json or csv, and --samples, on stdout. */
+/* Every --format but html, and --samples, on stdout. With none it still tells of a full table. */
 int stream_open(const struct options *options, bool live, struct consumer **consumer);
 /* --format html */
 int report_open(const struct options *options, struct consumer **consumer);
