@@ -1,13 +1,14 @@
 /* JSON lines and CSV on stdout. */
-#include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "output/csv.h"
 #include "output/json.h"
+#include "output/listing.h"
 #include "output/outputs.h"
 #include "output/put.h"
 #include "output/sink.h"
+#include "output/words.h"
 #include "util/memory.h"
 #include "util/message.h"
 
@@ -69,13 +70,11 @@ static void stream_sample(struct consumer *self, const struct record *flow,
 static void tell_of_refusals(struct stream *stream, const struct round *round,
 			     const struct summary *summary)
 {
-	uint64_t refused = summary->skipped[QS_REASON_TABLE_FULL];
-
-	if (!refused || (stream->told_of_refusals && !round->last))
+	if (!summary->skipped[QS_REASON_TABLE_FULL] || (stream->told_of_refusals && !round->last))
 		return;
-	message("the flow table was full: %" PRIu64 " packets of new flows were not measured; "
-		"raise --max-flows (now %" PRIu32 ")",
-		refused, summary->max_flows);
+	word_trouble(&stream->line, summary);
+	message("%s", stream->line.data);
+	text_clear(&stream->line);
 	stream->told_of_refusals = true;
 }
 
@@ -112,6 +111,8 @@ int stream_open(const struct options *options, bool live, struct consumer **cons
 		message("--samples prints JSON lines, which do not fit into CSV; use --format json");
 		return EXIT_USAGE;
 	}
+	if (options->format == FORMAT_TABLE && !options->samples)
+		return listing_open(options, live, consumer);
 	stream = allocate(1, sizeof(*stream));
 	stream->format = options->format;
 	stream->consumer = (struct consumer){

@@ -1,0 +1,128 @@
+#include "output/layout.h"
+
+#include "output/put.h"
+#include "output/words.h"
+
+#define ROW_FORMAT "  %-14s %7s %12s %12s %11s"
+
+enum {
+	REMARK_COLUMN = 64,
+	GROUP_COLUMNS = 44,
+};
+
+void layout_heading(struct text *out)
+{
+	text_printf(out, "%-16s %7s %12s %12s %11s  %s\n", "client -> server", "packets",
+		    leg_words[LEG_CLIENT_SIDE], leg_words[LEG_SERVER_SIDE], leg_words[LEG_WHOLE],
+		    "(sides of this observer)");
+}
+
+/* Cuts by bytes, of which a character has at least as many as it takes columns. */
+static void put_group(struct text *out, const char *group)
+{
+	size_t end = out->length + GROUP_COLUMNS;
+
+	put_printable(out, group ? group : "-");
+	if (out->length <= end)
+		return;
+	for (out->length = end - 3; (out->data[out->length] & 0xc0) == 0x80;)
+		out->length--;
+	put(out, "...");
+}
+
+/* Adds `part` to the line that begins at `*line`, or to a new one if it does not fit. */
+static void put_part(struct text *out, size_t *line, struct text *part)
+{
+	if (out->length - *line + 2 + part->length > TABLE_COLUMNS) {
+		put_char(out, '\n');
+		*line = out->length;
+	}
+	put(out, "  ");
+	put(out, part->data);
+	text_clear(part);
+}
+
+static void layout_title(struct text *out, const struct record *record)
+{
+	struct text part = { 0 };
+	size_t line = out->length;
+
+	word_endpoint(out, &record->end[END_CLIENT]);
+	put(out, " -> ");
+	word_endpoint(out, &record->end[END_SERVER]);
+	if (record->end[END_CLIENT].group || record->end[END_SERVER].group) {
+		put_char(&part, '(');
+		put_group(&part, record->end[END_CLIENT].group);
+		put(&part, " -> ");
+		put_group(&part, record->end[END_SERVER].group);
+		put_char(&part, ')');
+		put_part(out, &line, &part);
+	}
+	word_about(&part, record);
+	put(&part, record->final ? "" : " so far");
+	put_part(out, &line, &part);
+	put_char(out, '\n');
+	text_free(&part);
+}
+
+static void layout_row(struct text *out, const struct row *row)
+{
+	size_t line = out->length;
+
+	text_printf(out, ROW_FORMAT, row->label, row->packets, row->cell[LEG_CLIENT_SIDE],
+		    row->cell[LEG_SERVER_SIDE], row->cell[LEG_WHOLE]);
+	for (int i = 0; i < row->remark_count; i++) {
+		size_t length = strlen(row->remarks[i]);
+		size_t indent = qs_min(REMARK_COLUMN, TABLE_COLUMNS - length);
+
+		if (out->length - line + 2 + length <= TABLE_COLUMNS) {
+			put(out, i ? "; " : "  ");
+		} else {
+			line = out->length + 1;
+			text_printf(out, "\n%*s", (int)indent, "");
+		}
+		put(out, row->remarks[i]);
+	}
+	put_char(out, '\n');
+}
+
+void layout_rows(struct text *out, const struct record *record)
+{
+	struct row row;
+
+	for (enum row_kind kind = 0; kind < ROWS; kind++)
+		if (reading_row(record, kind, &row))
+			layout_row(out, &row);
+}
+
+void layout_flow(struct text *out, const struct record *record)
+{
+	layout_title(out, record);
+	layout_rows(out, record);
+}
+
+static void layout_trouble(struct text *out, const struct summary *summary)
+{
+	size_t before = out->length;
+
+	word_trouble(out, summary);
+	if (out->length > before)
+		put_char(out, '\n');
+}
+
+void layout_status(struct text *out, const struct summary *summary)
+{
+	word_time(out, summary->time_us);
+	put(out, "  ");
+	word_totals(out, summary);
+	put_char(out, '\n');
+	layout_trouble(out, summary);
+}
+
+void layout_footer(struct text *out, const struct summary *summary)
+{
+	word_totals(out, summary);
+	put_char(out, '\n');
+	word_skipped(out, summary);
+	layout_trouble(out, summary);
+}

@@ -1,0 +1,173 @@
+#include "output/ranking.h"
+
+#include <stdlib.h>
+
+#include "output/put.h"
+#include "output/words.h"
+#include "util/memory.h"
+
+const char *const sort_names[SORT_KEYS] = { "loss", "client_loss", "server_loss",
+					    "rtt",  "packets",     "start" };
+
+static uint64_t datagrams_of(const struct record *record)
+{
+	return record->direction[QS_TO_SERVER].datagrams +
+	       record->direction[QS_TO_CLIENT].datagrams;
+}
+
+double ranking_figure(const struct record *record, enum sort_key key)
+{
+	switch (key) {
+	case SORT_LOSS:
+		return fmax(reading_loss(record, LEG_WHOLE),
+			    fmax(reading_loss(record, LEG_CLIENT_SIDE),
+				 reading_loss(record, LEG_SERVER_SIDE)));
+	case SORT_CLIENT_LOSS:
+		return reading_loss(record, LEG_CLIENT_SIDE);
+	case SORT_SERVER_LOSS:
+		return reading_loss(record, LEG_SERVER_SIDE);
+	case SORT_RTT:
+		return reading_rtt_ms(record, LEG_WHOLE);
+	case SORT_PACKETS:
+		return (double)datagrams_of(record);
+	default:
+		return (double)record->start_us;
+	}
+}
+
+void ranking_terms(struct text *out, const struct record *record)
+{
+	uint32_t notes =
+		record->direction[QS_TO_SERVER].notes | record->direction[QS_TO_CLIENT].notes;
+
+	for (enum end end = 0; end < ENDS; end++) {
+		word_endpoint(out, &record->end[end]);
+		put_char(out, ' ');
+		put(out, record->end[end].group ? record->end[end].group : "");
+		put_char(out, ' ');
+	}
+	put(out, record->transport == QS_TCP ? "tcp " : "quic ");
+	put(out, reading_verdict(record));
+	for (; notes; notes &= notes - 1) {
+		put_char(out, ' ');
+		put(out, note_codes[__builtin_ctz(notes)]);
+	}
+}
+
+static bool contains(const char *terms, const char *word, size_t length)
+{
+	for (; *terms; terms++)
+		if (!strncasecmp(terms, word, length))
+			return true;
+	return !length;
+}
+
+static bool matches(struct ranking *ranking, const struct record *record)
+{
+	const char *word = ranking->filter;
+
+	if (!word || !*word)
+		return true;
+	text_clear(&ranking->scratch);
+	ranking_terms(&ranking->scratch, record);
+	while (*word) {
+		size_t length = strcspn(word, " ");
+
+		if (!contains(ranking->scratch.data, word, length))
+			return false;
+		word += length + strspn(word + length, " ");
+	}
+	return true;
+}
+
+/* A total order, so that pages neither overlap nor leave gaps. */
+static int compare(const void *left, const void *right)
+{
+	const struct rank *a = left, *b = right;
+
+	if (a->score != b->score)
+		return a->score > b->score ? -1 : 1;
+	if (a->datagrams != b->datagrams)
+		return a->datagrams > b->datagrams ? -1 : 1;
+	if (a->start_us != b->start_us)
+		return a->start_us < b->start_us ? -1 : 1;
+	return (a->slot > b->slot) - (a->slot < b->slot);
+}
+
+/* The ranks are a heap with the last in order on top. These two return the place for `rank`. */
+static size_t sift_up(struct rank *heap, size_t at, const struct rank *rank)
+{
+	for (; at && compare(&heap[(at - 1) / 2], rank) < 0; at = (at - 1) / 2)
+		heap[at] = heap[(at - 1) / 2];
+	return at;
+}
+
+static size_t sift_down(struct rank *heap, size_t count, const struct rank *rank)
+{
+	size_t at = 0;
+
+	for (size_t child = 1; child < count; child = 2 * at + 1) {
+		if (child + 1 < count && compare(&heap[child], &heap[child + 1]) < 0)
+			child++;
+		if (compare(rank, &heap[child]) >= 0)
+			break;
+		heap[at] = heap[child];
+		at = child;
+	}
+	return at;
+}
+
+static void admit(struct ranking *ranking, struct rank rank, const struct record *record)
+{
+	size_t at;
+
+	if (ranking->count == ranking->limit) {
+		rank.record = ranking->ranks[0].record;
+		at = sift_down(ranking->ranks, ranking->count, &rank);
+	} else {
+		if (ranking->count == ranking->capacity) {
+			ranking->capacity = 2 * ranking->capacity + 64;
+			ranking->ranks =
+				reallocate(ranking->ranks, ranking->capacity, sizeof(rank));
+		}
+		rank.record = ranking->copies ? allocate(1, sizeof(*record)) : NULL;
+		at = sift_up(ranking->ranks, ranking->count++, &rank);
+	}
+	if (rank.record)
+		*rank.record = *record;
+	ranking->ranks[at] = rank;
+}
+
+void ranking_offer(void *context, const struct record *record)
+{
+	struct ranking *ranking = context;
+	struct rank rank = { .datagrams = datagrams_of(record),
+			     .start_us = record->start_us,
+			     .slot = record->slot };
+
+	if (!matches(ranking, record))
+		return;
+	ranking->matched++;
+	rank.score = ranking_figure(record, ranking->key) * (ranking->ascending ? -1 : 1);
+	if (isnan(rank.score))
+		rank.score = -INFINITY;
+	if (ranking->count < ranking->limit ||
+	    (ranking->count && compare(&rank, &ranking->ranks[0]) < 0))
+		admit(ranking, rank, record);
+}
+
+void ranking_sort(struct ranking *ranking)
+{
+	if (ranking->count)
+		qsort(ranking->ranks, ranking->count, sizeof(*ranking->ranks), compare);
+}
+
+void ranking_clear(struct ranking *ranking)
+{
+	for (size_t i = 0; i < ranking->count; i++)
+		free(ranking->ranks[i].record);
+	free(ranking->ranks);
+	text_free(&ranking->scratch);
+	ranking->ranks = NULL;
+	ranking->matched = ranking->count = ranking->capacity = 0;
+}

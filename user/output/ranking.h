@@ -1,0 +1,51 @@
+/* The first few of any number of flows, filtered and sorted. */
+#pragma once
+
+#include "analysis/record.h"
+#include "util/text.h"
+
+enum sort_key {
+	SORT_LOSS,
+	SORT_CLIENT_LOSS,
+	SORT_SERVER_LOSS,
+	SORT_RTT,
+	SORT_PACKETS,
+	SORT_START,
+	SORT_KEYS,
+};
+
+extern const char *const sort_names[SORT_KEYS];
+
+struct rank {
+	double score; /* the highest comes first; flows without the figure come last */
+	uint64_t datagrams;
+	uint64_t start_us;
+	uint32_t slot;
+	struct record *record; /* only with `copies` */
+};
+
+/* Fill in the first part and zero the rest. */
+struct ranking {
+	enum sort_key key;
+	bool ascending;
+	const char *filter; /* words that all have to occur in ranking_terms(); may be null */
+	size_t limit;
+	bool copies;
+
+	uint64_t matched;
+	struct rank *ranks; /* in order after ranking_sort() */
+	size_t count, capacity;
+	struct text scratch;
+};
+
+/* A record_visitor. */
+void ranking_offer(void *ranking, const struct record *record);
+/* Ends the offers. */
+void ranking_sort(struct ranking *ranking);
+/* Frees the ranks; the ranking may then be used again. */
+void ranking_clear(struct ranking *ranking);
+
+/* NAN for a flow without the figure. */
+double ranking_figure(const struct record *record, enum sort_key key);
+/* What a filter searches: both ends, their groups, the protocol, the verdict and the notes. */
+void ranking_terms(struct text *out, const struct record *record);

@@ -1,0 +1,232 @@
+#include "output/reading.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "output/words.h"
+
+#define NOTE(id) (1U << NOTE_##id)
+#define SPIN_NOTES (NOTE(SPIN_NOISE) | NOTE(SPIN_CONSTANT) | NOTE(SPIN_UNPROVEN))
+#define HANDSHAKE_NOTES (NOTE(NO_HANDSHAKE) | NOTE(HANDSHAKE_REPEATED))
+#define LOSS_NOTES (~(SPIN_NOTES | HANDSHAKE_NOTES | NOTE(APP_LIMITED) | NOTE(UNPAIRED)))
+
+/* Below this, a few skipped packet numbers are enough to explain the figure. */
+#define NOTABLE_LOSS 0.001
+
+_Static_assert((int)ECN_UPSTREAM == LOSS_UPSTREAM && (int)ECN_DOWNSTREAM == LOSS_DOWNSTREAM &&
+		       (int)ECN_END_TO_END == LOSS_END_TO_END,
+	       "loss_of_leg() serves both");
+
+__attribute__((format(printf, 2, 3))) static void remark(struct row *row, const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(row->remarks[row->remark_count++], REMARK_SIZE, format, arguments);
+	va_end(arguments);
+}
+
+static void remark_notes(struct row *row, uint32_t notes)
+{
+	for (; notes; notes &= notes - 1)
+		remark(row, "%s", note_words[__builtin_ctz(notes)]);
+}
+
+static uint32_t notes_of(const struct record *record)
+{
+	return record->direction[QS_TO_SERVER].notes | record->direction[QS_TO_CLIENT].notes;
+}
+
+static double round_trip_loss(const struct record *record, enum leg leg)
+{
+	if (leg != LEG_WHOLE)
+		return record->half_loss[leg];
+	return fmax(record->direction[QS_TO_SERVER].loss[LOSS_ROUND_TRIP],
+		    record->direction[QS_TO_CLIENT].loss[LOSS_ROUND_TRIP]);
+}
+
+double reading_loss(const struct record *record, enum leg leg)
+{
+	double loss = NAN;
+
+	for_each_direction(d)
+		loss = fmax(loss, record->direction[d].loss[loss_of_leg(d, leg)]);
+	return isnan(loss) ? round_trip_loss(record, leg) : loss;
+}
+
+double reading_rtt_ms(const struct record *record, enum leg leg)
+{
+	if (record->rtt[leg].samples)
+		return record->rtt[leg].mean_ms;
+	return leg == LEG_WHOLE ? record->handshake_rtt_ms : NAN;
+}
+
+void reading_rtt_cell(const struct record *record, enum leg leg, char cell[CELL_SIZE])
+{
+	double ms = reading_rtt_ms(record, leg);
+	const char *mark = "";
+	char figure[CELL_SIZE];
+
+	if (!record->rtt[leg].samples)
+		mark = isnan(ms) ? "" : "*";
+	else if (notes_of(record) & NOTE(APP_LIMITED))
+		mark = "~";
+	word_ms(ms, figure);
+	snprintf(cell, CELL_SIZE, "%s%.20s", mark, figure);
+}
+
+/* Null if no figure is known. */
+static const char *locate(const double loss[LEGS])
+{
+	double client = loss[LEG_CLIENT_SIDE], server = loss[LEG_SERVER_SIDE];
+	double most = fmax(loss[LEG_WHOLE], fmax(client, server));
+
+	if (isnan(most))
+		return NULL;
+	if (!isnan(client) && !isnan(server) && most >= NOTABLE_LOSS) {
+		if (client > 2 * server)
+			return "loss mostly on the client side";
+		return server > 2 * client ? "loss mostly on the server side"
+					   : "loss on both sides";
+	}
+	if (client >= NOTABLE_LOSS)
+		return "loss on the client side";
+	if (server >= NOTABLE_LOSS)
+		return "loss on the server side";
+	if (most >= NOTABLE_LOSS)
+		return "loss, side unknown";
+	if (!isnan(loss[LEG_WHOLE]) || !isnan(client + server))
+		return most > 0 ? "hardly any loss" : "no loss";
+	return isnan(client) ? "server side is clean" : "client side is clean";
+}
+
+const char *reading_verdict(const struct record *record)
+{
+	const struct direction_record *busier = &record->direction[QS_TO_CLIENT];
+	const char *verdict;
+	double loss[LEGS];
+	uint32_t notes;
+
+	for (enum leg leg = 0; leg < LEGS; leg++)
+		loss[leg] = reading_loss(record, leg);
+	verdict = locate(loss);
+	if (verdict)
+		return verdict;
+	if (record->direction[QS_TO_SERVER].bytes > busier->bytes)
+		busier = &record->direction[QS_TO_SERVER];
+	notes = busier->notes & LOSS_NOTES;
+	return note_words[notes ? __builtin_ctz(notes) : NOTE_LOSS_BITS_UNUSED];
+}
+
+static void fill_rtt(const struct record *record, struct row *row)
+{
+	const uint32_t general = NOTE(TOO_MANY_CONNECTIONS) | NOTE(HANDSHAKE_ONLY);
+	const struct rtt_record *whole = &record->rtt[LEG_WHOLE];
+	uint32_t notes = notes_of(record);
+	char low[CELL_SIZE], high[CELL_SIZE];
+
+	for (enum leg leg = 0; leg < LEGS; leg++)
+		reading_rtt_cell(record, leg, row->cell[leg]);
+	if (notes & NOTE(APP_LIMITED))
+		remark(row, "~ %s", note_words[NOTE_APP_LIMITED]);
+	if (whole->samples) {
+		word_ms(whole->min_ms, low);
+		word_ms(whole->max_ms, high);
+		remark(row, "%s bit, %.*s to %s", signal_names[whole->source],
+		       (int)strcspn(low, " "), low, high);
+	} else {
+		uint32_t why = notes & SPIN_NOTES ? notes & SPIN_NOTES : notes & general;
+
+		if (!isnan(record->handshake_rtt_ms))
+			remark(row, "* at the handshake");
+		remark_notes(row, (why & -why) | (notes & HANDSHAKE_NOTES));
+	}
+	remark_notes(row, notes & NOTE(UNPAIRED));
+}
+
+/* Returns whether any is known. */
+static bool fill_percents(struct row *row, const double fractions[LEGS])
+{
+	bool known = false;
+
+	for (enum leg leg = 0; leg < LEGS; leg++) {
+		word_percent(fractions[leg], row->cell[leg]);
+		known |= !isnan(fractions[leg]);
+	}
+	return known;
+}
+
+static void fill_loss(const struct record *record, enum qs_direction d, struct row *row)
+{
+	const struct direction_record *direction = &record->direction[d];
+	const struct loss_profile *profile = &direction->profile;
+	uint32_t notes = direction->notes & LOSS_NOTES;
+	double loss[LEGS];
+
+	for (enum leg leg = 0; leg < LEGS; leg++)
+		loss[leg] = direction->loss[loss_of_leg(d, leg)];
+	word_count(direction->datagrams, row->packets);
+	if (!fill_percents(row, loss))
+		notes &= -notes;
+	else if (!notes || loss[LEG_WHOLE] >= 0)
+		remark(row, "%s", locate(loss));
+	if (profile->bursts && profile->bursty)
+		remark(row, "bursts of %.1f, up to %u", profile->mean_burst,
+		       profile->longest_burst);
+	remark_notes(row, notes);
+	if (!row->remark_count)
+		remark(row, "no one-way loss signal");
+}
+
+static bool fill_round_trip(const struct record *record, struct row *row)
+{
+	double loss[LEGS];
+
+	for (enum leg leg = 0; leg < LEGS; leg++)
+		loss[leg] = round_trip_loss(record, leg);
+	if (!fill_percents(row, loss))
+		return false;
+	remark(row, "%s", locate(loss));
+	return true;
+}
+
+static bool fill_congestion(const struct record *record, enum qs_direction d, struct row *row)
+{
+	double marked[LEGS];
+	bool any = false;
+
+	for (enum leg leg = 0; leg < LEGS; leg++) {
+		marked[leg] = record->direction[d].ecn[loss_of_leg(d, leg)];
+		any |= marked[leg] > 0;
+	}
+	fill_percents(row, marked);
+	remark(row, "marked as congested (ECN)");
+	return any;
+}
+
+bool reading_row(const struct record *record, enum row_kind kind, struct row *row)
+{
+	static const char *const labels[ROWS] = {
+		"RTT",          "lost to client", "lost to server", "lost both ways",
+		"CE to client", "CE to server",
+	};
+
+	row->label = labels[kind];
+	row->packets[0] = '\0';
+	row->remark_count = 0;
+	switch (kind) {
+	case ROW_RTT:
+		fill_rtt(record, row);
+		return true;
+	case ROW_LOSS_TO_CLIENT:
+	case ROW_LOSS_TO_SERVER:
+		fill_loss(record, kind == ROW_LOSS_TO_CLIENT ? QS_TO_CLIENT : QS_TO_SERVER, row);
+		return true;
+	case ROW_ROUND_TRIP_LOSS:
+		return fill_round_trip(record, row);
+	default:
+		return fill_congestion(record,
+				       kind == ROW_CE_TO_CLIENT ? QS_TO_CLIENT : QS_TO_SERVER, row);
+	}
+}
