@@ -1,0 +1,10 @@
+/* The page as one piece of HTML, and the flows as its script wants them. */
+#pragma once
+
+#include "analysis/record.h"
+#include "util/text.h"
+
+/* With null for `data_json`, the page asks its server. */
+void page_html(struct text *out, const char *data_json);
+/* The flow record with two more keys: `id`, and `page` with the figures in words. */
+void page_flow(struct text *out, const struct record *record);

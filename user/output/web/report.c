@@ -1,0 +1,109 @@
+/* --format html: the page with its data inside, written when the program ends. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "output/outputs.h"
+#include "output/put.h"
+#include "output/ranking.h"
+#include "output/sink.h"
+#include "output/web/overview.h"
+#include "output/web/page.h"
+#include "util/memory.h"
+#include "util/message.h"
+
+/* Keeps the file small enough to attach to a ticket. */
+#define REPORT_FLOWS 1000
+
+struct report {
+	struct consumer consumer;
+	struct overview *overview;
+	struct ranking worst;
+	struct sink *sink;
+	bool last_round;
+};
+
+static void report_begin(struct consumer *self, const struct round *round)
+{
+	((struct report *)self)->last_round = round->last;
+}
+
+static void report_flow(struct consumer *self, const struct record *record,
+			struct qs_ledger *ledger, bool active)
+{
+	struct report *report = (struct report *)self;
+	struct consumer *overview = &report->overview->consumer;
+
+	overview->flow(overview, record, ledger, active);
+	if (record->final || report->last_round)
+		ranking_offer(&report->worst, record);
+}
+
+static int write_report(struct report *report)
+{
+	struct text data = { 0 }, html = { 0 };
+
+	ranking_sort(&report->worst);
+	put(&data, "{\"overview\":");
+	overview_json(&data, report->overview);
+	text_printf(&data, ",\"total\":%" PRIu64 ",\"flows\":[", report->worst.matched);
+	for (size_t i = 0; i < report->worst.count; i++) {
+		put(&data, i ? ",\n" : "\n");
+		page_flow(&data, report->worst.ranks[i].record);
+	}
+	put(&data, "]}");
+	page_html(&html, data.data);
+	sink_put(report->sink, &html, WORTH_MUCH);
+	text_free(&data);
+	text_free(&html);
+	return sink_flush(report->sink);
+}
+
+static int report_end(struct consumer *self, const struct round *round,
+		      const struct summary *summary)
+{
+	struct report *report = (struct report *)self;
+	struct consumer *overview = &report->overview->consumer;
+
+	overview->end(overview, round, summary);
+	return round->last ? write_report(report) : 0;
+}
+
+static void report_close(struct consumer *self)
+{
+	struct report *report = (struct report *)self;
+
+	report->overview->consumer.close(&report->overview->consumer);
+	ranking_clear(&report->worst);
+	sink_close(report->sink);
+	free(report);
+}
+
+int report_open(const struct options *options, struct consumer **consumer)
+{
+	struct report *report;
+
+	if (options->samples) {
+		message("--samples prints JSON lines, which do not fit into HTML; use --format json");
+		return EXIT_USAGE;
+	}
+	if (isatty(STDOUT_FILENO)) {
+		message("--format html would fill the terminal with markup; add > report.html");
+		return EXIT_USAGE;
+	}
+	report = allocate(1, sizeof(*report));
+	report->sink = sink_open(STDOUT_FILENO, false, &report->consumer.dropped);
+	if (!report->sink) {
+		free(report);
+		return EXIT_FAILED;
+	}
+	report->overview = overview_open(true);
+	report->worst = (struct ranking){ .key = SORT_LOSS, .limit = REPORT_FLOWS, .copies = true };
+	report->consumer = (struct consumer){ .continuous = true,
+					      .begin = report_begin,
+					      .flow = report_flow,
+					      .end = report_end,
+					      .close = report_close };
+	*consumer = &report->consumer;
+	return 0;
+}

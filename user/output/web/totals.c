@@ -1,0 +1,40 @@
+#include "output/web/totals.h"
+
+void totals_add_recent(struct totals *totals, const struct recent *recent)
+{
+	for (enum leg leg = 0; leg < LEGS; leg++)
+		share_add(&totals->rtt_us[leg],
+			  (struct share){ recent->rtt[leg].sum_us, recent->rtt[leg].samples });
+	for_each_direction(d) {
+		for (enum leg leg = 0; leg < LEGS; leg++)
+			share_add(&totals->loss[d][leg], recent->loss[d][loss_of_leg(d, leg)]);
+		share_add(&totals->loss[WAY_BOTH][LEG_WHOLE], recent->loss[d][LOSS_ROUND_TRIP]);
+	}
+	for (enum end end = 0; end < ENDS; end++)
+		share_add(&totals->loss[WAY_BOTH][end], recent->half_loss[end]);
+}
+
+void totals_add(struct totals *totals, const struct totals *more)
+{
+	share_add(&totals->handshake_us, more->handshake_us);
+	for (enum leg leg = 0; leg < LEGS; leg++) {
+		share_add(&totals->rtt_us[leg], more->rtt_us[leg]);
+		for (enum way way = 0; way < WAYS; way++)
+			share_add(&totals->loss[way][leg], more->loss[way][leg]);
+	}
+}
+
+double totals_loss(const struct totals *totals, enum leg leg)
+{
+	double loss = fmax(share_ratio(totals->loss[WAY_TO_SERVER][leg]),
+			   share_ratio(totals->loss[WAY_TO_CLIENT][leg]));
+
+	return isnan(loss) ? share_ratio(totals->loss[WAY_BOTH][leg]) : loss;
+}
+
+double totals_rtt_ms(const struct totals *totals, enum leg leg)
+{
+	if (leg == LEG_WHOLE && !totals->rtt_us[leg].whole)
+		return share_ratio(totals->handshake_us) / QS_MS;
+	return share_ratio(totals->rtt_us[leg]) / QS_MS;
+}
