@@ -8,7 +8,8 @@
 /*
  * QS_STEP marks a unit that the verifier checks once, on its own, instead of once per path that
  * reaches it. Such a function takes at most five arguments, returns an integer, and has to
- * test its pointers with QS_REQUIRE, because the verifier assumes that they may be null.
+ * test its pointers with QS_REQUIRE, because the verifier assumes that they may be null. Calls
+ * may nest 8 deep with 512 bytes of stack in all, and the core uses all 8.
  */
 #ifdef __bpf__
 #include <vmlinux.h>
@@ -35,7 +36,7 @@
 /* Keeps the compiler from reasoning a bounds check away that the verifier needs to see. */
 #define QS_OPAQUE(variable) __asm__ volatile("" : "+r"(variable))
 
-#define QS_MS 1000U	  /* in microseconds */
+#define QS_MS 1000U        /* in microseconds */
 #define QS_SECOND 1000000U /* in microseconds */
 
 typedef __u16 QS_UNALIGNED qs_loose16;

@@ -3,16 +3,9 @@
 
 #include <quicscope/base.h>
 
-QS_BYTE_ENUM qs_signal {
-	QS_SIGNAL_NONE,
-	QS_SIGNAL_SPIN,
-	QS_SIGNAL_DELAY,
-	QS_SIGNAL_Q,
-	QS_SIGNAL_L,
-	QS_SIGNAL_R,
-	QS_SIGNAL_T,
-	QS_SIGNAL_E,
-	QS_SIGNALS,
+QS_BYTE_ENUM qs_signal{
+	QS_SIGNAL_NONE, QS_SIGNAL_SPIN, QS_SIGNAL_DELAY, QS_SIGNAL_Q, QS_SIGNAL_L,
+	QS_SIGNAL_R,    QS_SIGNAL_T,    QS_SIGNAL_E,     QS_SIGNALS,
 };
 
 /* Whatever header carried them, the three measurement bits are handled in this form. */
@@ -27,10 +20,10 @@ struct qs_config {
 	__u64 seed[4];
 	__u32 buckets;
 	__u32 sighting_mask;
-	__u32 tick_us;	    /* the step of the coarse clock */
-	__u32 t_max_us;	    /* 0: dynamic (RFC 9506 2.2.3) */
-	__u32 efmp_version; /* 0: none */
-	__u32 max_payload;  /* a longer UDP payload is several datagrams merged by an offload */
+	__u32 tick_us;          /* the step of the coarse clock */
+	__u32 t_max_us;         /* 0: dynamic (RFC 9506 2.2.3) */
+	__u32 efmp_version;     /* 0: none */
+	__u32 max_payload;      /* a longer UDP payload is several datagrams merged by an offload */
 	__u8 place[QS_SIGNALS]; /* where each signal is looked for; 0: nowhere */
 	bool fixed_layout;
 	bool tcp;

@@ -23,13 +23,13 @@ struct qs_control {
 
 /* How much of a flow the exporters have passed on. Zero for a new flow; packets never touch it. */
 struct qs_ledger {
-	__u64 bytes[2];	    /* by direction */
+	__u64 bytes[2];     /* by direction */
 	__u32 datagrams[2]; /* this and the other counts are modulo 2^32 */
 	__u32 sent[2];
 	__u32 rtt_samples[3];
 	__u32 rtt_sum_us[3];
 	__u32 parts[20]; /* packets lost or marked, by method */
-	__u32 credited;	 /* methods that have ever had a figure, one bit each */
-	__u32 current;	 /* those that had one in the latest round */
+	__u32 credited;  /* methods that have ever had a figure, one bit each */
+	__u32 current;   /* those that had one in the latest round */
 	__u64 ipfix[3];
 };

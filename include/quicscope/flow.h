@@ -28,13 +28,13 @@ enum qs_direction {
 	QS_DIRECTIONS,
 };
 
-QS_BYTE_ENUM qs_state {
+QS_BYTE_ENUM qs_state{
 	QS_STATE_FREE,
 	QS_STATE_TENTATIVE, /* an unknown version that the other side has yet to answer */
 	QS_STATE_LIVE,
 };
 
-QS_BYTE_ENUM qs_transport {
+QS_BYTE_ENUM qs_transport{
 	QS_QUIC,
 	QS_TCP,
 };
@@ -56,7 +56,7 @@ struct qs_flow {
 /* What the long headers told, and what tells this connection from others on its 4-tuple. */
 struct qs_connection {
 	__u64 key;
-	__u64 asked_us; /* when the client last sent its first flight */
+	__u64 asked_us;       /* when the client last sent its first flight */
 	__u32 server_side_us; /* from then to the server's answer; 0: none yet */
 	__u32 handshake_us;   /* from then to the client's reply to that; 0: none yet */
 	__u32 first_dcid;     /* connection IDs are kept as fingerprints */
@@ -65,12 +65,12 @@ struct qs_connection {
 	__u8 dcid_length[2]; /* plus one; 0: no long header seen */
 	__u8 scid_length[2];
 	__u8 client_side;
-	bool sent_back; /* Retry or Version Negotiation: the client starts over */
+	bool sent_back;   /* Retry or Version Negotiation: the client starts over */
 	bool repeated[2]; /* a retransmission makes the handshake's timing ambiguous */
-	bool shared;	  /* connection IDs take turns on this 4-tuple */
-	bool crowded;	  /* stands for all connections past the limit of its 4-tuple */
+	bool shared;      /* connection IDs take turns on this 4-tuple */
+	bool crowded;     /* stands for all connections past the limit of its 4-tuple */
 	bool superseded;  /* a newer connection has taken over the 4-tuple */
-	__u8 probe;	  /* how many full buckets it passed */
+	__u8 probe;       /* how many full buckets it passed */
 };
 
 /* All that an ordinary packet touches. */
@@ -81,20 +81,20 @@ struct qs_hot {
 	__u64 datagrams;
 	__u64 bytes;
 	__u32 history[QS_PLACES]; /* the latest 32 values of each bit, the newest lowest */
-	__u32 edge_us;		  /* of the latest spin edge, modulo 2^32 */
-	__u8 cid_length; /* with QS_CID_EFMP */
-	__u8 filled; /* packets in `history` that the estimators have not seen */
-	__u8 watch;  /* places at which a bit other than `expect` has to be timed */
+	__u32 edge_us;            /* of the latest spin edge, modulo 2^32 */
+	__u8 cid_length;          /* with QS_CID_EFMP */
+	__u8 filled;              /* packets in `history` that the estimators have not seen */
+	__u8 watch;               /* places at which a bit other than `expect` has to be timed */
 	__u8 expect;
 	__s8 calm[QS_PLACES]; /* see noise.h */
-	__u8 windows;	      /* handed to the estimators; wraps from 255 to 16 */
-	__u8 edges;	      /* spin edges, modulo 256 */
+	__u8 windows;         /* handed to the estimators; wraps from 255 to 16 */
+	__u8 edges;           /* spin edges, modulo 256 */
 	bool edge_sharp;      /* `edge_us` is the time of the edge, not of a later packet */
-	bool square;	      /* a long run of ones where Q may be: this is no delay bit */
-	bool unpaired; /* the other direction may belong to another connection */
-	bool cid_guessed; /* no long header gave `cid_length` */
-	__u8 signals;	  /* as last written to struct qs_flow */
-	__u8 proven;	  /* places that have reached QS_CALM_PROVEN */
+	bool square;          /* a long run of ones where Q may be: this is no delay bit */
+	bool unpaired;        /* the other direction may belong to another connection */
+	bool cid_guessed;     /* no long header gave `cid_length` */
+	__u8 signals;         /* as last written to struct qs_flow */
+	__u8 proven;          /* places that have reached QS_CALM_PROVEN */
 	__u8 direction;
 };
 
@@ -102,22 +102,22 @@ struct qs_spin {
 	__u64 edge_us;
 	__u32 scale_us; /* a low estimate of the RTT, which sizes the guard against reordering */
 	__u32 pending_us[QS_SPANS]; /* samples that wait for the next edge to vouch for them */
-	__u32 handshake_us; /* a copy, which saves each edge a cache line */
-	__u32 silent_ticks; /* summed over all edges: the pause before each */
-	__u16 paused;	    /* periods left out because an endpoint was idle; saturates */
+	__u32 handshake_us;         /* a copy, which saves each edge a cache line */
+	__u32 silent_ticks;         /* summed over all edges: the pause before each */
+	__u16 paused;               /* periods left out because an endpoint was idle; saturates */
 	__s8 score;
 	__u8 other_edges; /* the other direction's `edges` at this one's latest edge */
-	__u8 periods;	  /* saturates */
+	__u8 periods;     /* saturates */
 	bool valid;
 	bool blurred;
 	__u8 padding[5];
 };
 
 struct qs_delay {
-	__u64 pulse_us;	    /* 0: none */
-	__u32 basis_us;	    /* the RTT that T_Max is computed from; 0: no sample yet */
+	__u64 pulse_us;     /* 0: none */
+	__u32 basis_us;     /* the RTT that T_Max is computed from; 0: no sample yet */
 	__u32 sampled_tick; /* of the latest sample */
-	__u8 edges;	    /* the spin period of the latest pulse */
+	__u8 edges;         /* the spin period of the latest pulse */
 	__s8 health;
 	__u8 starved; /* spin samples since the latest sample; saturates */
 	__u8 padding[5];
@@ -141,10 +141,10 @@ struct qs_cold {
 	};
 	enum qs_signal rtt_source[QS_SPANS];
 	__u16 cid_changed_at; /* `datagrams` at the latest change, modulo 2^16 */
-	__u8 cid_churn;	      /* changes in quick succession */
+	__u8 cid_churn;       /* changes in quick succession */
 	__u8 oversize_scans;
-	bool merged; /* an offload merged datagrams in a way that cannot be undone */
-	bool l_late; /* `l` was not counted from the start of the connection */
+	bool merged;    /* an offload merged datagrams in a way that cannot be undone */
+	bool l_late;    /* `l` was not counted from the start of the connection */
 	__u16 oversize; /* the length of the latest payload that no 1,500-byte link carries */
 	__u8 padding[2];
 };
@@ -193,9 +193,9 @@ QS_INLINE bool qs_trains_in_use(const struct qs_hot *hot)
 /* A spin edge or a delay pulse: what the estimator is told, and the samples that it gives back. */
 struct qs_moment {
 	__u64 now_us;
-	__u32 silent_ticks; /* since the packet before in this direction */
+	__u32 silent_ticks;        /* since the packet before in this direction */
 	__u32 sample_us[QS_SPANS]; /* 0: none */
-	bool both_ways;		   /* the other direction is being seen too */
+	bool both_ways;            /* the other direction is being seen too */
 };
 
 QS_INLINE void qs_forget_rtt(struct qs_cold *cold, enum qs_signal source)

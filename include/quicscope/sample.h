@@ -6,7 +6,7 @@
 struct qs_sample {
 	__u64 time_us;
 	__u32 slot;
-	__u32 value;	/* microseconds, or the packets seen of a block */
+	__u32 value;    /* microseconds, or the packets seen of a block */
 	__u32 expected; /* the packets sent of a block */
 	enum qs_signal signal;
 	__u8 direction;

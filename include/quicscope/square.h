@@ -11,13 +11,13 @@
 enum {
 	QS_BLOCK_MIN = 64,
 	QS_BLOCK_MAX_SHIFT = 6, /* 4,096 packets */
-	QS_SOLID_RUN = 12,	/* pulses and noise never hold both colours for this long */
+	QS_SOLID_RUN = 12,      /* pulses and noise never hold both colours for this long */
 	QS_VOTES_SURE = 3,
 	QS_VOTES_MAX = 16,
 	QS_SQUARE_HEALTH_MAX = 32,
 };
 
-QS_BYTE_ENUM qs_block {
+QS_BYTE_ENUM qs_block{
 	QS_BLOCK_NONE,
 	QS_BLOCK_PARTIAL, /* its start was not seen */
 	QS_BLOCK_RAGGED,  /* has no solid run */
@@ -32,8 +32,8 @@ struct qs_tally {
 
 struct qs_square {
 	struct qs_tally tally;
-	__u16 count;	/* packets of the current block */
-	__u16 early;	/* packets of the other colour, taken for the next block */
+	__u16 count;    /* packets of the current block */
+	__u16 early;    /* packets of the other colour, taken for the next block */
 	__u16 previous; /* packets of the unsettled block before */
 	enum qs_block current_is;
 	enum qs_block previous_is;

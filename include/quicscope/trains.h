@@ -12,7 +12,7 @@
 
 enum {
 	QS_TRAIN_MAX_PERIODS = 8, /* of a train or of a pause; the RFC's cycle has about 6 in all */
-	QS_TRAIN_TELLING = 3,	  /* shorter trains pair up by chance */
+	QS_TRAIN_TELLING = 3,     /* shorter trains pair up by chance */
 	QS_TRAINS_REFUTED = -6,
 	QS_TRAINS_PROVEN = 6,
 	QS_TRAINS_HEALTH_MAX = 24,
@@ -21,16 +21,16 @@ enum {
 struct qs_train_sums {
 	__u32 generated;
 	__u32 reflected;
-	__u32 half_out;	 /* marks that passed toward this direction's sender */
+	__u32 half_out;  /* marks that passed toward this direction's sender */
 	__u32 half_back; /* those of them that came back */
 };
 
 struct qs_trains {
 	struct qs_train_sums sure; /* halved before they can overflow */
 	struct qs_train_sums unsure;
-	__u32 marks; /* of the current spin period */
-	__u32 train; /* marks of the current train */
-	__u32 last;  /* marks of the latest finished train; the other direction reads it */
+	__u32 marks;  /* of the current spin period */
+	__u32 train;  /* marks of the current train */
+	__u32 last;   /* marks of the latest finished train; the other direction reads it */
 	__u8 periods; /* since the current train or pause began */
 	bool reflection_next;
 	bool proven;

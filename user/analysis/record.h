@@ -86,7 +86,7 @@ struct direction_record {
 	uint64_t datagrams;
 	uint64_t bytes;
 	uint32_t signals; /* 1 << enum qs_signal */
-	uint32_t notes;	  /* 1 << enum note; the lowest explains the most */
+	uint32_t notes;   /* 1 << enum note; the lowest explains the most */
 	uint32_t q_block; /* 0: unknown */
 	int64_t l_marks;  /* the raw count; -1 where the bit is not L */
 	double loss[LOSSES];
@@ -122,7 +122,7 @@ struct record {
 	uint32_t slot; /* with `start_us`, names the flow within this observer */
 	bool final;
 	enum qs_transport transport;
-	uint32_t version;	   /* 0: unknown */
+	uint32_t version;          /* 0: unknown */
 	uint64_t start_us, end_us; /* since 1970 */
 	struct endpoint end[ENDS];
 	double handshake_rtt_ms;

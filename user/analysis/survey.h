@@ -7,11 +7,13 @@
 struct survey;
 struct view;
 
+/* `view` may be null. */
 struct survey *survey_open(const struct table *table, struct view *view);
 void survey_close(struct survey *survey);
 
 /* Tells the time, which dates the records. */
 void survey_set_clock(struct survey *survey, const struct instant *now);
+uint64_t survey_wall_us(const struct survey *survey, uint64_t core_us);
 
 enum detail {
 	DETAIL_IDENTITY, /* no figures */

@@ -35,12 +35,39 @@ struct table {
 			struct qs_sighting *sightings;
 			struct qs_flow *flows;
 			struct qs_connection *connections;
-			struct qs_hot *hot;   /* side * slots + slot */
-			struct qs_cold *cold; /* 2 * slot + side */
+			struct qs_hot *hot;
+			struct qs_cold *cold;
 			struct qs_ledger *ledgers;
 		};
 	};
 };
+
+static inline struct qs_hot *table_hot(const struct table *table, uint32_t slot, uint32_t side)
+{
+	return &table->hot[qs_hot_index(slot, side)];
+}
+
+static inline struct qs_cold *table_cold(const struct table *table, uint32_t slot, uint32_t side)
+{
+	return &table->cold[qs_cold_index(slot, side)];
+}
+
+/* False while a packet is still opening the flow. */
+static inline bool table_is_open(const struct table *table, uint32_t slot)
+{
+	return __atomic_load_n(&table->connections[slot].key, __ATOMIC_ACQUIRE) &&
+	       (table_hot(table, slot, 0)->datagrams || table_hot(table, slot, 1)->datagrams);
+}
+
+/* Of the flow's latest packet. */
+static inline uint32_t table_last_tick(const struct table *table, uint32_t slot)
+{
+	const struct qs_hot *one = table_hot(table, slot, 0), *other = table_hot(table, slot, 1);
+
+	if (!one->datagrams || (other->datagrams && (int32_t)(other->tick - one->tick) > 0))
+		return other->tick;
+	return one->tick;
+}
 
 /* Sets the sizes in qs_config so that `max_flows` flows fit. */
 void table_size_for(uint32_t max_flows);
@@ -57,5 +84,6 @@ uint32_t table_next(const struct table *table, uint32_t slot);
 
 /* Removing a flow takes two steps, with the engine's quiesce() in between. */
 void table_retire(struct table *table, uint32_t slot);
+bool table_is_retiring(const struct table *table, uint32_t slot);
 bool table_is_retired(const struct table *table, uint32_t slot);
 void table_release(struct table *table, uint32_t slot);

@@ -1,0 +1,115 @@
+/* The core's surroundings in the kernel. Wants qs_frame, frame_length() and frame_copy(). */
+#pragma once
+
+#include <quicscope/env.h>
+
+#include "maps.h"
+
+/* Direct access needs a bound on the offset; no linear part of a frame is longer. */
+#define DIRECT_ACCESS_MAX 0x7fff
+
+char LICENSE[] SEC("license") = "Dual MIT/GPL";
+
+QS_INLINE const __u8 *frame_start(const qs_frame *frame)
+{
+	return (const __u8 *)(long)frame->data; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+QS_INLINE const __u8 *frame_linear_end(const qs_frame *frame)
+{
+	return (const __u8 *)(long)frame->data_end; /* NOLINT(performance-no-int-to-ptr) */
+}
+
+QS_STEP __u64 qs_peek(qs_frame *frame, __u32 at)
+{
+	__u64 offset = at, word = 0;
+
+	QS_OPAQUE(offset);
+	if (offset <= DIRECT_ACCESS_MAX) {
+		const __u8 *bytes = frame_start(frame) + offset;
+
+		if (bytes + 8 <= frame_linear_end(frame))
+			return qs_load(bytes);
+	}
+
+	__u64 length = frame_length(frame);
+	__u64 count = offset < length ? length - offset : 0;
+
+	QS_OPAQUE(count);
+	if (count > 8)
+		count = 8;
+	QS_OPAQUE(count);
+	if (count < 1)
+		return 0;
+	frame_copy(frame, at, &word, count);
+	return __builtin_bswap64(word);
+}
+
+QS_INLINE void *element(void *map, __u32 index)
+{
+	return bpf_map_lookup_elem(map, &index);
+}
+
+QS_INLINE struct qs_bucket *qs_bucket_at(__u32 index)
+{
+	return element(&qs_buckets, index);
+}
+
+QS_INLINE struct qs_sighting *qs_sighting_at(__u32 index)
+{
+	return element(&qs_sightings, index);
+}
+
+QS_INLINE struct qs_flow *qs_flow_at(__u32 slot)
+{
+	return element(&qs_flows, slot);
+}
+
+QS_INLINE struct qs_connection *qs_connection_at(__u32 slot)
+{
+	return element(&qs_connections, slot);
+}
+
+QS_INLINE struct qs_hot *qs_hot_at(__u32 slot, __u32 side)
+{
+	return element(&qs_hot, qs_hot_index(slot, side));
+}
+
+QS_INLINE struct qs_cold *qs_cold_at(__u32 slot, __u32 side)
+{
+	return element(&qs_cold, qs_cold_index(slot, side));
+}
+
+QS_INLINE __u64 qs_now_us(void)
+{
+	if (!qs_config.replay)
+		return bpf_ktime_get_ns() / 1000;
+
+	const struct qs_control *control = element(&qs_control, 0);
+
+	return control ? control->replay_now_us : 0;
+}
+
+QS_INLINE __u32 qs_tick(void)
+{
+	if (!qs_config.replay)
+		return bpf_jiffies64(); /* the verifier turns this into a load */
+
+	const struct qs_control *control = element(&qs_control, 0);
+
+	return control ? control->replay_tick : 0;
+}
+
+QS_INLINE void qs_skip(enum qs_reason reason)
+{
+	struct qs_counter *counter = element(&qs_skipped, reason);
+
+	if (counter)
+		counter->packets++;
+}
+
+QS_INLINE void qs_emit(const struct qs_sample *sample)
+{
+	if (bpf_ringbuf_output(&qs_samples, (void *)sample, sizeof(*sample), 0))
+		qs_skip(QS_REASON_SAMPLE_DROPPED);
+}

@@ -1,0 +1,39 @@
+/* The maps. The loader sets their sizes from table_shape(), and both objects share them. */
+#pragma once
+
+#include <quicscope/bucket.h>
+#include <quicscope/control.h>
+#include <quicscope/flow.h>
+#include <quicscope/reason.h>
+
+#include <bpf/bpf_helpers.h>
+
+#define MAPPED_ARRAY(name, value_type)             \
+	struct {                                   \
+		__uint(type, BPF_MAP_TYPE_ARRAY);  \
+		__uint(map_flags, BPF_F_MMAPABLE); \
+		__uint(max_entries, 1);            \
+		__type(key, __u32);                \
+		__type(value, value_type);         \
+	} name SEC(".maps")
+
+MAPPED_ARRAY(qs_control, struct qs_control);
+MAPPED_ARRAY(qs_buckets, struct qs_bucket);
+MAPPED_ARRAY(qs_sightings, struct qs_sighting);
+MAPPED_ARRAY(qs_flows, struct qs_flow);
+MAPPED_ARRAY(qs_connections, struct qs_connection);
+MAPPED_ARRAY(qs_hot, struct qs_hot);
+MAPPED_ARRAY(qs_cold, struct qs_cold);
+MAPPED_ARRAY(qs_ledgers, struct qs_ledger);
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, QS_REASONS);
+	__type(key, __u32);
+	__type(value, struct qs_counter);
+} qs_skipped SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, 1 << 16);
+} qs_samples SEC(".maps");

@@ -1,0 +1,27 @@
+/* The XDP entry point. */
+#include <vmlinux.h>
+
+#include <bpf/bpf_helpers.h>
+
+typedef struct xdp_md qs_frame;
+#define frame_length bpf_xdp_get_buff_len
+#define frame_copy bpf_xdp_load_bytes
+
+#include "env.h"
+
+#include <quicscope/quick.h>
+
+SEC("xdp.frags")
+int qs_xdp(struct xdp_md *frame)
+{
+	if (!qs_quick(frame_start(frame), frame_linear_end(frame)))
+		qs_observe(frame, QS_ETH_BRIDGED, frame_length(frame), 0);
+	return XDP_PASS;
+}
+
+/* Never attached: the loader runs it once to learn how qs_tick() relates to its own clock. */
+SEC("xdp")
+int qs_read_tick(struct xdp_md *frame __attribute__((unused)))
+{
+	return (int)bpf_jiffies64();
+}

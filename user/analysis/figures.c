@@ -1,0 +1,81 @@
+#include "analysis/figures.h"
+
+#include <quicscope/window.h>
+
+static const struct direction_record unknown_direction = {
+	.l_marks = -1,
+	.loss = { NAN, NAN, NAN, NAN, NAN, NAN },
+	.ecn = { NAN, NAN, NAN },
+	.profile.mean_burst = NAN,
+};
+
+static const struct rtt_record unknown_rtt = {
+	.min_ms = NAN, .mean_ms = NAN, .max_ms = NAN, .last_ms = NAN, .jitter_ms = NAN
+};
+
+void figures_count(const struct evidence *evidence, struct record *record)
+{
+	record->handshake_rtt_ms = NAN;
+	for (enum leg leg = 0; leg < LEGS; leg++)
+		record->rtt[leg] = unknown_rtt;
+	for_each_direction(d) {
+		record->half_loss[sender_of(d)] = NAN;
+		record->direction[d] = unknown_direction;
+		record->direction[d].datagrams = evidence->hot[d]->datagrams;
+		record->direction[d].bytes = evidence->hot[d]->bytes;
+		record->direction[d].signals = evidence->hot[d]->signals;
+	}
+}
+
+/* One endpoint that spins at random makes the other's honest answers meaningless. */
+static bool spin_is_mutual(const struct qs_hot *hot, const struct qs_hot *other)
+{
+	return hot->unpaired || !qs_has_short_packets(other) ||
+	       other->watch & qs_config.place[QS_SIGNAL_SPIN];
+}
+
+static void derive(const struct evidence *evidence, struct record *record)
+{
+	for_each_direction(d) {
+		uint32_t signals = qs_classify(evidence->hot[d], evidence->cold[d]);
+
+		if (!spin_is_mutual(evidence->hot[d], evidence->hot[opposite(d)]))
+			signals &= ~(QS_HAS(SPIN) | QS_HAS(T));
+		record->direction[d].signals = signals;
+	}
+	figures_latency(evidence, record);
+	figures_loss(evidence, record);
+	figures_notes(evidence, record);
+}
+
+/* The last packets of a flow are still in their window; a copy takes them in. */
+static void derive_final(const struct evidence *evidence, struct record *record)
+{
+	struct qs_hot hot[QS_DIRECTIONS];
+	struct qs_cold cold[QS_DIRECTIONS];
+	struct evidence complete = *evidence;
+
+	for_each_direction(d) {
+		hot[d] = *evidence->hot[d];
+		cold[d] = *evidence->cold[d];
+		qs_window_close(&hot[d], &cold[d]);
+		complete.hot[d] = &hot[d];
+		complete.cold[d] = &cold[d];
+	}
+	derive(&complete, record);
+}
+
+void figures_derive(const struct evidence *evidence, struct record *record)
+{
+	figures_count(evidence, record);
+	if (evidence->connection->crowded) {
+		for_each_direction(d) {
+			record->direction[d].signals = 0;
+			record->direction[d].notes = NOTE(TOO_MANY_CONNECTIONS);
+		}
+	} else if (record->final) {
+		derive_final(evidence, record);
+	} else {
+		derive(evidence, record);
+	}
+}

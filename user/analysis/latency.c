@@ -1,0 +1,92 @@
+/* The RTTs of a record. */
+#include "analysis/figures.h"
+
+/* Spin is in doubt when the endpoints' pauses may have added this much to its mean. */
+#define APP_LIMITED_EXCESS 1.18
+/* A direction sends steadily if the pause before its edges is below this share of the RTT. */
+#define STEADY_SILENCE 0.25
+
+/* Of a direction's samples: none, unless the signal that gave them is valid. */
+static enum qs_signal source_of(const struct evidence *evidence, const struct record *record,
+				enum qs_direction d, enum qs_span span)
+{
+	enum qs_signal source = evidence->cold[d]->rtt_source[span];
+
+	return record->direction[d].signals >> source & 1 ? source : QS_SIGNAL_NONE;
+}
+
+static void merge(struct rtt_record *into, const struct qs_rtt *rtt, enum qs_signal source)
+{
+	/* The kernel may be clearing this series just now. */
+	struct qs_rtt seen = *rtt;
+	bool first = !into->samples, more = seen.samples > into->samples;
+
+	if (!source || !seen.samples || !seen.min_us)
+		return;
+	if (first || seen.min_us * 1e-3 < into->min_ms)
+		into->min_ms = seen.min_us * 1e-3;
+	if (first || seen.max_us * 1e-3 > into->max_ms)
+		into->max_ms = seen.max_us * 1e-3;
+	if (more) {
+		into->last_ms = seen.last_us * 1e-3;
+		into->jitter_ms = seen.samples > 1 ? seen.jitter_x16_us * (1e-3 / 16) : NAN;
+	}
+	into->source = source;
+	into->samples += seen.samples;
+	into->sum_us += seen.sum_us;
+	into->mean_ms = (double)into->sum_us * 1e-3 / (double)into->samples;
+}
+
+static double mean_silence_ms(const struct qs_cold *cold)
+{
+	double periods = (double)cold->rtt[QS_WHOLE].samples + cold->spin.paused;
+
+	return periods ? (double)qs_ticks_to_us(cold->spin.silent_ticks) * 1e-3 / periods : NAN;
+}
+
+/*
+ * An endpoint that has nothing to send holds the edge back, at most for as long as it was silent
+ * before. Queues also raise the mean, but leave no silence, and that rise is the path's own.
+ */
+static bool is_app_limited(const struct evidence *evidence, const struct record *record)
+{
+	const struct rtt_record *rtt = &record->rtt[LEG_WHOLE];
+	double to_server = mean_silence_ms(evidence->cold[QS_TO_SERVER]);
+	double to_client = mean_silence_ms(evidence->cold[QS_TO_CLIENT]);
+	double shorter = fmin(to_server, to_client), both = shorter + fmax(to_server, to_client);
+	uint64_t paused = evidence->cold[0]->spin.paused + evidence->cold[1]->spin.paused;
+	double path_ms = rtt->min_ms;
+
+	if (paused > rtt->samples)
+		return true;
+	if (!isnan(record->handshake_rtt_ms))
+		path_ms = fmin(path_ms, record->handshake_rtt_ms);
+	else if (shorter > STEADY_SILENCE * rtt->min_ms)
+		path_ms = 0; /* even the shortest period may hold a pause */
+	return rtt->mean_ms > APP_LIMITED_EXCESS * fmax(path_ms, rtt->mean_ms - both);
+}
+
+void figures_latency(const struct evidence *evidence, struct record *record)
+{
+	const struct qs_connection *connection = evidence->connection;
+	enum qs_signal best = QS_SIGNAL_NONE;
+
+	if (connection->handshake_us && connection->handshake_us <= QS_RTT_MAX_US &&
+	    !connection->repeated[0] && !connection->repeated[1])
+		record->handshake_rtt_ms = connection->handshake_us * 1e-3;
+	for_each_direction(d) {
+		enum qs_signal source = source_of(evidence, record, d, QS_WHOLE);
+
+		best = source > best ? source : best;
+		merge(&record->rtt[sender_of(d)], &evidence->cold[d]->rtt[QS_HALF],
+		      source_of(evidence, record, d, QS_HALF));
+	}
+	for_each_direction(d)
+		if (source_of(evidence, record, d, QS_WHOLE) == best)
+			merge(&record->rtt[LEG_WHOLE], &evidence->cold[d]->rtt[QS_WHOLE], best);
+	if (best == QS_SIGNAL_DELAY || !is_app_limited(evidence, record))
+		return;
+	for_each_direction(d)
+		if (record->direction[d].signals & QS_HAS(SPIN))
+			record->direction[d].notes |= NOTE(APP_LIMITED);
+}

@@ -1,0 +1,203 @@
+/* The loss and congestion figures of a record. An unknown input is NAN, and so is its result. */
+#include "analysis/figures.h"
+
+#define ACK_BYTES 128.0 /* the mean payload below which a direction may be bare ACKs */
+#define OBSERVER_LOSS_NOTED 0.01
+#define PROFILE_MIN_MARKS 8
+#define BURSTY_FACTOR 2.0 /* times the mean run of marks that random loss gives */
+
+/* Solves (1 - part)(1 - rest) = 1 - whole, the rule behind RFC 9506 3.3.2.2 and 3.4.3. */
+static double rest_of(double whole, double part)
+{
+	double rest = (whole - part) / (1 - part);
+
+	return rest < 0 ? 0 : rest;
+}
+
+static double tally_ratio(struct qs_tally tally)
+{
+	if (!tally.expected)
+		return NAN;
+	return tally.lost > 0 ? (double)tally.lost / tally.expected : 0;
+}
+
+static double shortfall(double out, double back)
+{
+	return out > 0 && back <= out ? (out - back) / out : NAN;
+}
+
+static double mean_bytes(const struct direction_record *direction)
+{
+	return (double)direction->bytes / (double)direction->datagrams;
+}
+
+/* Senders do not track the loss of bare ACKs, or count those never acknowledged as lost. */
+static bool is_acks(const struct direction_record *own, const struct direction_record *other)
+{
+	if (!other->datagrams)
+		return mean_bytes(own) < ACK_BYTES;
+	return 2 * mean_bytes(own) < mean_bytes(other) &&
+	       (mean_bytes(own) < ACK_BYTES || 2 * own->datagrams < other->datagrams);
+}
+
+/* The packets of the last RTT, whose losses L cannot have reported yet (3.3.2.1). */
+static double unreported_packets(const struct qs_hot *hot, const struct qs_cold *cold)
+{
+	double rtt_us = qs_known_rtt_us(cold);
+
+	if (qs_trains_in_use(hot) || cold->l_late || hot->cid_guessed || !cold->lag.packets ||
+	    !rtt_us)
+		return 0;
+
+	double since = (uint32_t)cold->l.packets - cold->lag.packets;
+	double rtts = (double)qs_ticks_to_us(hot->tick - cold->lag.tick) / rtt_us;
+	double flight = rtts >= 1 ? since / rtts : since + cold->lag.flight * (1 - rtts);
+
+	return fmin(flight, (double)cold->l.packets / 4);
+}
+
+static void read_profile(const struct qs_losses *l, struct direction_record *direction)
+{
+	if (l->marks < PROFILE_MIN_MARKS || !l->bursts || l->bursts == UINT32_MAX)
+		return;
+
+	double mean = (double)l->marks / l->bursts;
+
+	direction->profile = (struct loss_profile){
+		.bursts = l->bursts,
+		.longest_burst = l->longest,
+		.mean_burst = mean,
+		.bursty = mean * (1 - direction->loss[LOSS_END_TO_END]) >= BURSTY_FACTOR,
+	};
+}
+
+static void read_l(const struct evidence *evidence, struct record *record, enum qs_direction d)
+{
+	const struct qs_losses *l = &evidence->cold[d]->l;
+	struct direction_record *own = &record->direction[d];
+	bool acks = is_acks(own, &record->direction[opposite(d)]);
+
+	own->l_marks = (int64_t)l->marks;
+	if (acks && record->transport == QS_QUIC) {
+		own->notes |= NOTE(ACKS_ONLY);
+		return;
+	}
+	own->loss[LOSS_END_TO_END] =
+		(double)l->marks /
+		((double)l->packets - unreported_packets(evidence->hot[d], evidence->cold[d]));
+	read_profile(l, own);
+	/* TCP does not notice lost pure ACKs, but Q does (3.3.2.1). */
+	if (acks)
+		own->loss[LOSS_END_TO_END] =
+			fmax(own->loss[LOSS_END_TO_END], own->loss[LOSS_UPSTREAM]);
+}
+
+static void read_trains(const struct qs_trains *t, double *round_trip, double *half)
+{
+	struct qs_train_sums sums = t->sure;
+
+	/* Pairs that lost nothing are right in either rhythm. */
+	if (t->unsure.generated == t->unsure.reflected || !sums.generated) {
+		sums.generated += t->unsure.generated;
+		sums.reflected += t->unsure.reflected;
+		sums.half_out += t->unsure.half_out;
+		sums.half_back += t->unsure.half_back;
+	}
+	*round_trip = shortfall(sums.generated, sums.reflected);
+	*half = shortfall(sums.half_out, sums.half_back);
+}
+
+static void read_ecn(const struct qs_cold *cold, struct direction_record *own)
+{
+	own->ecn[ECN_UPSTREAM] = (double)cold->ce_marks / (double)own->datagrams;
+	if (!(own->signals & QS_HAS(E)))
+		return;
+	own->ecn[ECN_END_TO_END] = (double)cold->e.marks / cold->e.packets;
+	own->ecn[ECN_DOWNSTREAM] = rest_of(own->ecn[ECN_END_TO_END], own->ecn[ECN_UPSTREAM]);
+}
+
+/* Datagrams too long for a plain link are jumbo frames only if Q's blocks come out whole. */
+static bool is_merged(const struct qs_hot *hot, const struct qs_cold *cold, uint32_t signals)
+{
+	if (cold->merged || !cold->oversize)
+		return cold->merged;
+	if (!(signals & QS_HAS(Q)))
+		return hot->square && cold->q.health < 0;
+	return signals & QS_HAS(L) &&
+	       tally_ratio(cold->q.tally) >
+		       OBSERVER_LOSS_NOTED + 2.0 * (double)cold->l.marks / (double)cold->l.packets;
+}
+
+/* What one direction's own bits say. */
+static void read_bits(const struct evidence *evidence, struct record *record, enum qs_direction d)
+{
+	const struct qs_cold *cold = evidence->cold[d];
+	struct direction_record *own = &record->direction[d];
+
+	if (is_merged(evidence->hot[d], cold, own->signals)) {
+		own->signals &= QS_HAS(SPIN) | QS_HAS(DELAY);
+		own->notes |= NOTE(OFFLOAD);
+		return;
+	}
+	read_ecn(cold, own);
+	if (own->signals & QS_HAS(Q)) {
+		own->q_block = qs_block_length(&cold->q);
+		own->loss[LOSS_UPSTREAM] = tally_ratio(cold->q.tally);
+	}
+	if (own->signals & QS_HAS(L))
+		read_l(evidence, record, d);
+	if (own->signals & QS_HAS(R))
+		own->loss[LOSS_THREE_QUARTERS] = tally_ratio(cold->r.tally);
+	if (own->signals & QS_HAS(T))
+		read_trains(&cold->t, &own->loss[LOSS_ROUND_TRIP],
+			    &record->half_loss[sender_of(d)]);
+}
+
+/* Splits end-to-end loss at the observer (3.3.2.1 to 3.3.2.3). */
+static void locate(const struct evidence *evidence, struct record *record, enum qs_direction d)
+{
+	struct direction_record *own = &record->direction[d];
+	double upstream = own->loss[LOSS_UPSTREAM], whole = own->loss[LOSS_END_TO_END];
+	double reported = upstream;
+
+	if (isnan(upstream) || isnan(whole))
+		return;
+	if (own->signals & QS_HAS(L) && !qs_trains_in_use(evidence->hot[d]) &&
+	    evidence->cold[d]->lag.reported.expected)
+		reported = tally_ratio(evidence->cold[d]->lag.reported);
+	/* While a flow runs, Q is held back to what L has had the time to report. */
+	if (!record->final)
+		upstream = reported;
+	own->loss[LOSS_OBSERVER] = fmax(0, fmin(upstream, reported) - whole);
+	own->loss[LOSS_UPSTREAM] = fmin(upstream, whole);
+	own->loss[LOSS_DOWNSTREAM] = rest_of(whole, own->loss[LOSS_UPSTREAM]);
+	if (own->loss[LOSS_OBSERVER] >= OBSERVER_LOSS_NOTED)
+		own->notes |= NOTE(OBSERVER_LOSS);
+}
+
+void figures_loss(const struct evidence *evidence, struct record *record)
+{
+	bool paired = !evidence->hot[QS_TO_SERVER]->unpaired;
+
+	for_each_direction(d)
+		if (record->direction[d].datagrams)
+			read_bits(evidence, record, d);
+	for_each_direction(d) {
+		const double *own = record->direction[d].loss;
+		double *other = record->direction[opposite(d)].loss;
+
+		if (paired && isnan(other[LOSS_END_TO_END])) /* 3.4.3.2 */
+			other[LOSS_END_TO_END] =
+				rest_of(own[LOSS_THREE_QUARTERS], own[LOSS_UPSTREAM]);
+	}
+	for_each_direction(d)
+		locate(evidence, record, d);
+	/* To an end and back is downstream of one direction and upstream of the other (3.4.3.3). */
+	for_each_direction(d) {
+		double out = record->direction[opposite(d)].loss[LOSS_DOWNSTREAM];
+		double back = record->direction[d].loss[LOSS_UPSTREAM];
+
+		if (paired && !isnan(out + back))
+			record->half_loss[sender_of(d)] = 1 - (1 - out) * (1 - back);
+	}
+}

@@ -1,0 +1,78 @@
+/* Says why the figures of a record are absent. */
+#include <quicscope/spin.h>
+
+#include "analysis/figures.h"
+
+#define LOSS_SIGNALS (QS_HAS(Q) | QS_HAS(L) | QS_HAS(R) | QS_HAS(T))
+/* Q needs this many to show two whole blocks of the shortest length. */
+#define ENOUGH_WINDOWS (4 * QS_BLOCK_MIN / QS_WINDOW)
+
+static bool has_noisy_loss_bit(const struct qs_hot *hot)
+{
+	for (enum qs_signal signal = QS_SIGNAL_Q; signal < QS_SIGNALS; signal++)
+		if (qs_calm(hot, signal) <= QS_CALM_FLOOR / 8)
+			return true;
+	return false;
+}
+
+static uint32_t loss_notes(const struct qs_hot *hot, const struct qs_cold *cold,
+			   const struct direction_record *direction)
+{
+	if (direction->notes & (NOTE(OFFLOAD) | NOTE(ACKS_ONLY)))
+		return 0;
+	if (direction->signals & LOSS_SIGNALS)
+		return direction->signals & QS_HAS(Q) && isnan(direction->loss[LOSS_END_TO_END])
+			       ? NOTE(Q_ONLY)
+			       : 0;
+	if (has_noisy_loss_bit(hot))
+		return NOTE(LOSS_BITS_NOISE);
+	if (hot->windows < ENOUGH_WINDOWS ||
+	    (hot->square && cold->q.health >= 0 && cold->q.votes < 4))
+		return NOTE(TOO_SHORT);
+	return NOTE(LOSS_BITS_UNUSED);
+}
+
+static uint32_t spin_notes(const struct qs_hot *hot, const struct qs_hot *other,
+			   const struct qs_cold *cold, const struct record *record)
+{
+	uint32_t place = qs_config.place[QS_SIGNAL_SPIN];
+	bool given_up =
+		!(hot->watch & place) || (qs_has_short_packets(other) && !(other->watch & place));
+
+	if (record->rtt[LEG_WHOLE].samples || !place)
+		return 0;
+	if (given_up || cold->spin.score < QS_SPIN_ON_PROBATION)
+		return NOTE(SPIN_NOISE);
+	if (hot->edges <= 1 && !cold->spin.periods && hot->windows > 1)
+		return NOTE(SPIN_CONSTANT);
+	return NOTE(SPIN_UNPROVEN);
+}
+
+static uint32_t handshake_notes(const struct qs_connection *connection, const struct record *record)
+{
+	if (!isnan(record->handshake_rtt_ms))
+		return 0;
+	return connection->handshake_us ? NOTE(HANDSHAKE_REPEATED) : NOTE(NO_HANDSHAKE);
+}
+
+void figures_notes(const struct evidence *evidence, struct record *record)
+{
+	for_each_direction(d) {
+		const struct qs_hot *hot = evidence->hot[d];
+		struct direction_record *direction = &record->direction[d];
+
+		if (!hot->datagrams) {
+			direction->notes |= NOTE(NOT_SEEN);
+			continue;
+		}
+		direction->notes |= handshake_notes(evidence->connection, record);
+		if (hot->unpaired)
+			direction->notes |= NOTE(UNPAIRED);
+		if (!qs_has_short_packets(hot))
+			direction->notes |= NOTE(HANDSHAKE_ONLY);
+		else
+			direction->notes |= loss_notes(hot, evidence->cold[d], direction) |
+					    spin_notes(hot, evidence->hot[opposite(d)],
+						       evidence->cold[d], record);
+	}
+}

@@ -1,0 +1,126 @@
+#include "analysis/survey.h"
+
+#include <arpa/inet.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/figures.h"
+#include "analysis/view.h"
+#include "util/memory.h"
+
+/* Two clocks are never read at quite the same time; below this, a flow's start stays as it is. */
+#define CLOCK_JITTER_US 10000
+
+struct survey {
+	const struct table *table;
+	struct view *view;
+	_Atomic int64_t wall_less_core_us;
+	_Atomic uint64_t now_us;
+	_Atomic int64_t wall_less_tick_us; /* for ticks modulo 2^32 near the present */
+};
+
+struct survey *survey_open(const struct table *table, struct view *view)
+{
+	struct survey *survey = allocate(1, sizeof(*survey));
+
+	survey->table = table;
+	survey->view = view;
+	return survey;
+}
+
+void survey_close(struct survey *survey)
+{
+	free(survey);
+}
+
+static int64_t without_steps(uint64_t core_us)
+{
+	return (int64_t)(core_us & ((1ULL << CLOCK_STEP_SHIFT) - 1));
+}
+
+void survey_set_clock(struct survey *survey, const struct instant *now)
+{
+	int64_t offset_us = (int64_t)now->wall_us - without_steps(now->core_us);
+
+	if (llabs(offset_us - survey->wall_less_core_us) > CLOCK_JITTER_US)
+		survey->wall_less_core_us = offset_us;
+	survey->wall_less_tick_us = (int64_t)now->wall_us - (int64_t)qs_ticks_to_us(now->tick);
+	survey->now_us = now->wall_us;
+}
+
+uint64_t survey_wall_us(const struct survey *survey, uint64_t core_us)
+{
+	return without_steps(core_us) + survey->wall_less_core_us;
+}
+
+static uint64_t tick_wall_us(const struct survey *survey, uint32_t tick)
+{
+	int64_t wall_us = survey->wall_less_tick_us + (int64_t)qs_ticks_to_us(tick);
+	int64_t wrap_us = (int64_t)qs_config.tick_us << 32, now_us = (int64_t)survey->now_us;
+
+	if (wall_us > now_us + wrap_us / 2)
+		return wall_us - wrap_us;
+	return wall_us < now_us - wrap_us / 2 ? wall_us + wrap_us : wall_us;
+}
+
+static void set_endpoint(struct endpoint *end, const __u32 words[4], uint16_t port)
+{
+	for (int i = 0; i < 4; i++)
+		end->address.s6_addr32[i] = htonl(words[i]);
+	end->port = port;
+	end->group = NULL;
+}
+
+static void identify(const struct survey *survey, uint32_t slot, struct record *record)
+{
+	const struct qs_flow *flow = &survey->table->flows[slot];
+	uint64_t end_us = tick_wall_us(survey, table_last_tick(survey->table, slot));
+
+	record->slot = slot;
+	record->transport = flow->transport;
+	record->version = flow->version;
+	record->start_us = survey_wall_us(survey, flow->start_us);
+	record->end_us = end_us > record->start_us ? end_us : record->start_us;
+	set_endpoint(&record->end[END_CLIENT], flow->client, flow->client_port);
+	set_endpoint(&record->end[END_SERVER], flow->server, flow->server_port);
+}
+
+bool survey_flow(struct survey *survey, uint32_t slot, enum detail detail, struct record *record)
+{
+	const struct table *table = survey->table;
+	struct evidence evidence = { .connection = &table->connections[slot] };
+
+	if (!table_is_open(table, slot) || table->flows[slot].state != QS_STATE_LIVE)
+		return false;
+	identify(survey, slot, record);
+	if (survey->view && !view_apply(survey->view, record))
+		return false;
+	for_each_direction(d) {
+		uint32_t side = (evidence.connection->client_side ^ d) & 1;
+
+		evidence.hot[d] = table_hot(table, slot, side);
+		evidence.cold[d] = table_cold(table, slot, side);
+	}
+	record->final = detail == DETAIL_FINAL;
+	if (detail == DETAIL_IDENTITY)
+		figures_count(&evidence, record);
+	else
+		figures_derive(&evidence, record);
+	return true;
+}
+
+bool survey_one(struct survey *survey, uint32_t slot, struct record *record)
+{
+	memset(&record->recent, 0, sizeof(record->recent));
+	return slot < survey->table->slots && survey_flow(survey, slot, DETAIL_INTERIM, record);
+}
+
+void survey_each(struct survey *survey, record_visitor *visit, void *context)
+{
+	struct record record = { 0 };
+
+	table_for_each(survey->table, slot)
+		if (survey_flow(survey, slot, DETAIL_INTERIM, &record))
+			visit(context, &record);
+}

@@ -1,0 +1,157 @@
+#include "commands/session.h"
+
+#include <stdlib.h>
+
+#include "analysis/sweep.h"
+#include "analysis/view.h"
+#include "output/outputs.h"
+#include "util/memory.h"
+#include "util/message.h"
+
+#define ROUND_US QS_SECOND
+
+/* Times are counted in ticks, which never step, and kept in microseconds. */
+struct session {
+	struct sweeper sweeper;
+	struct view *view;
+	struct consumer *server;
+	uint64_t interval_us; /* 0: no reports */
+	bool running;
+	uint32_t tick;
+	uint64_t elapsed_us, next_round_us, next_report_us;
+};
+
+void session_add(struct session *session, struct consumer *consumer)
+{
+	struct sweeper *sweeper = &session->sweeper;
+
+	sweeper->consumers[sweeper->consumer_count++] = consumer;
+	sweeper->continuous |= consumer->continuous;
+}
+
+static int adopt(struct session *session, int status, struct consumer *const *consumer)
+{
+	if (status == EXIT_OK)
+		session_add(session, *consumer);
+	return status;
+}
+
+static int open_outputs(struct session *session, const struct options *options, bool live)
+{
+	struct consumer *consumer = NULL;
+	int status = view_open(options, &session->view);
+
+	if (!status && options->listen)
+		status = adopt(session, server_open(options, &session->server), &session->server);
+	if (!status && options->ipfix)
+		status = adopt(session, ipfix_open(options, &consumer), &consumer);
+	if (!status && options->format == FORMAT_HTML)
+		status = adopt(session, report_open(options, &consumer), &consumer);
+	else if (!status)
+		status = adopt(session, stream_open(options, live, &consumer), &consumer);
+	return status;
+}
+
+int session_open(const struct options *options, bool live, struct session **opened)
+{
+	struct session *session = allocate(1, sizeof(*session));
+	int status = open_outputs(session, options, live);
+
+	if (status) {
+		session_close(session);
+		return status;
+	}
+	session->sweeper.idle_timeout_us = (uint64_t)(options->idle_timeout_s * QS_SECOND);
+	session->interval_us = (uint64_t)(options->interval_s * QS_SECOND);
+	session->next_round_us = ROUND_US;
+	session->next_report_us = session->interval_us ?: UINT64_MAX;
+	*opened = session;
+	return EXIT_OK;
+}
+
+static void pass_sample(void *context, const struct qs_sample *sample)
+{
+	struct sweeper *sweeper = context;
+	struct qs_sample dated = *sample;
+	struct record flow = { 0 };
+
+	if (sample->slot >= sweeper->engine->table.slots ||
+	    sweeper->engine->table.connections[sample->slot].crowded ||
+	    !survey_flow(sweeper->survey, sample->slot, DETAIL_IDENTITY, &flow))
+		return;
+	dated.time_us = survey_wall_us(sweeper->survey, sample->time_us);
+	for (size_t i = 0; i < sweeper->consumer_count; i++)
+		if (sweeper->consumers[i]->sample)
+			sweeper->consumers[i]->sample(sweeper->consumers[i], &flow, &dated);
+}
+
+int session_start(struct session *session, struct engine *engine)
+{
+	session->sweeper.engine = engine;
+	session->sweeper.survey = survey_open(&engine->table, session->view);
+	engine->on_sample = pass_sample;
+	engine->sample_context = &session->sweeper;
+	return session->server ? server_start(session->server, session->sweeper.survey) : 0;
+}
+
+struct survey *session_survey(struct session *session)
+{
+	return session->sweeper.survey;
+}
+
+/* The first multiple of `step_us` after `now_us`: rounds that were missed are not made up. */
+static uint64_t next_after(uint64_t now_us, uint64_t step_us)
+{
+	return (now_us / step_us + 1) * step_us;
+}
+
+int64_t session_advance(struct session *session, const struct instant *now)
+{
+	if (!session->running)
+		survey_set_clock(session->sweeper.survey, now);
+	else if ((int32_t)(now->tick - session->tick) > 0)
+		session->elapsed_us += qs_ticks_to_us(now->tick - session->tick);
+	session->running = true;
+	session->tick = now->tick;
+
+	bool report = session->elapsed_us >= session->next_report_us;
+
+	if (report || session->elapsed_us >= session->next_round_us) {
+		if (sweep(&session->sweeper, now, report ? SWEEP_REPORT : SWEEP_QUIET))
+			return -1;
+		session->next_round_us = next_after(session->elapsed_us, ROUND_US);
+		if (report)
+			session->next_report_us =
+				next_after(session->elapsed_us, session->interval_us);
+	}
+	return (int64_t)(qs_min(session->next_round_us, session->next_report_us) -
+			 session->elapsed_us);
+}
+
+void session_skipped(struct session *session, enum qs_reason reason, uint64_t count)
+{
+	session->sweeper.skipped[reason] += count;
+}
+
+void session_reload(struct session *session)
+{
+	view_reload(session->view);
+}
+
+int session_finish(struct session *session, const struct instant *now, enum ending ending)
+{
+	return sweep(&session->sweeper, now, ending == ENDING_FINAL ? SWEEP_FINAL : SWEEP_SNAPSHOT);
+}
+
+void session_close(struct session *session)
+{
+	struct sweeper *sweeper = &session->sweeper;
+
+	for (size_t i = 0; i < sweeper->consumer_count; i++)
+		if (sweeper->consumers[i]->close)
+			sweeper->consumers[i]->close(sweeper->consumers[i]);
+	survey_close(sweeper->survey);
+	if (session->view)
+		view_close(session->view);
+	free(session);
+}

@@ -1,0 +1,157 @@
+/* The core, run in this process on plain memory. */
+#include <errno.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "engine/engine.h"
+#include "util/message.h"
+
+typedef const struct host_frame {
+	const uint8_t *bytes;
+	uint32_t length;
+} qs_frame;
+
+#include <quicscope/quick.h>
+
+static struct {
+	struct engine engine;
+	struct instant now;
+	uint64_t skipped[QS_REASONS];
+} host;
+
+QS_STEP __u64 qs_peek(qs_frame *frame, __u32 at)
+{
+	uint8_t padded[8] = { 0 };
+
+	if ((uint64_t)at + 8 <= frame->length)
+		return qs_load(frame->bytes + at);
+	if (at < frame->length)
+		memcpy(padded, frame->bytes + at, frame->length - at);
+	return qs_load(padded);
+}
+
+QS_INLINE struct qs_bucket *qs_bucket_at(__u32 index)
+{
+	return &host.engine.table.buckets[index];
+}
+
+QS_INLINE struct qs_sighting *qs_sighting_at(__u32 index)
+{
+	return &host.engine.table.sightings[index];
+}
+
+QS_INLINE struct qs_flow *qs_flow_at(__u32 slot)
+{
+	return slot < host.engine.table.slots ? &host.engine.table.flows[slot] : NULL;
+}
+
+QS_INLINE struct qs_connection *qs_connection_at(__u32 slot)
+{
+	return slot < host.engine.table.slots ? &host.engine.table.connections[slot] : NULL;
+}
+
+QS_INLINE struct qs_hot *qs_hot_at(__u32 slot, __u32 side)
+{
+	return slot < host.engine.table.slots ? table_hot(&host.engine.table, slot, side) : NULL;
+}
+
+QS_INLINE struct qs_cold *qs_cold_at(__u32 slot, __u32 side)
+{
+	return slot < host.engine.table.slots ? table_cold(&host.engine.table, slot, side) : NULL;
+}
+
+QS_INLINE __u64 qs_now_us(void)
+{
+	return host.now.core_us;
+}
+
+QS_INLINE __u32 qs_tick(void)
+{
+	return host.now.tick;
+}
+
+QS_INLINE void qs_skip(enum qs_reason reason)
+{
+	host.skipped[reason]++;
+}
+
+QS_INLINE void qs_emit(const struct qs_sample *sample)
+{
+	if (host.engine.on_sample)
+		host.engine.on_sample(host.engine.sample_context, sample);
+}
+
+static int feed(struct engine *engine, const uint8_t *bytes, uint32_t captured,
+		const struct instant *when)
+{
+	qs_frame frame = { bytes, captured };
+
+	(void)engine;
+	host.now = *when;
+	if (!qs_quick(bytes, bytes + captured))
+		qs_observe(&frame, QS_ETH_BRIDGED, captured, 0);
+	return 0;
+}
+
+bool frame_flow_key(const uint8_t *bytes, uint32_t captured, uint64_t *directed_key)
+{
+	qs_frame frame = { bytes, captured };
+	struct qs_packet packet = { .next = QS_ETH_BRIDGED, .end = captured };
+
+	if (qs_parse_frame(&frame, &packet) != QS_MEASURED)
+		return false;
+	*directed_key = qs_mix(packet.key + packet.side);
+	return true;
+}
+
+/* Samples are handed over as they arise, and no packet is ever in flight. */
+static void nothing_to_wait_for(struct engine *engine)
+{
+	(void)engine;
+}
+
+static void read_skipped(struct engine *engine, uint64_t skipped[QS_REASONS])
+{
+	(void)engine;
+	memcpy(skipped, host.skipped, sizeof(host.skipped));
+}
+
+static size_t array_size(enum table_array array)
+{
+	struct table_shape shape = table_shape(array);
+
+	return (size_t)shape.entries * shape.value_size;
+}
+
+static void close_host(struct engine *engine)
+{
+	for (enum table_array array = 0; array < TABLE_ARRAYS; array++)
+		if (engine->table.arrays[array])
+			munmap(engine->table.arrays[array], array_size(array));
+	memset(&host, 0, sizeof(host));
+}
+
+struct engine *host_engine_open(uint32_t max_flows)
+{
+	host.engine = (struct engine){ .table.slots = table_slots(),
+				       .feed = feed,
+				       .drain = nothing_to_wait_for,
+				       .quiesce = nothing_to_wait_for,
+				       .read_skipped = read_skipped,
+				       .close = close_host };
+	for (enum table_array array = 0; array < TABLE_ARRAYS; array++) {
+		/* Pages are taken only as flows touch them. */
+		void *memory = mmap(NULL, array_size(array), PROT_READ | PROT_WRITE,
+				    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+
+		if (memory == MAP_FAILED) {
+			message("no memory for %u flows: %s; lower --max-flows", max_flows,
+				strerror(errno));
+			close_host(&host.engine);
+			return NULL;
+		}
+		host.engine.table.arrays[array] = memory;
+	}
+	host.engine.table.control->max_flows = max_flows;
+	return &host.engine;
+}

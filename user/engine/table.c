@@ -1,0 +1,107 @@
+#include "engine/table.h"
+
+#include <string.h>
+
+/* With at most this share of the slots taken, QS_PROBES buckets find room for 99.9 % of flows. */
+#define LOAD_PERCENT 92
+/* Small tables fill less evenly. */
+#define SPARE_BUCKETS 4
+#define MIN_SIGHTINGS 4096
+
+void table_size_for(uint32_t max_flows)
+{
+	uint32_t sightings = MIN_SIGHTINGS;
+
+	while (sightings < max_flows / 8)
+		sightings *= 2;
+	qs_config.buckets = (uint64_t)max_flows * 100 / LOAD_PERCENT / QS_LANES + SPARE_BUCKETS;
+	qs_config.sighting_mask = sightings - 1;
+}
+
+uint32_t table_slots(void)
+{
+	return qs_config.buckets * QS_LANES;
+}
+
+struct table_shape table_shape(enum table_array array)
+{
+	uint32_t slots = table_slots();
+	const struct table_shape shapes[TABLE_ARRAYS] = {
+		{ "qs_control", 1, sizeof(struct qs_control) },
+		{ "qs_buckets", qs_config.buckets, sizeof(struct qs_bucket) },
+		{ "qs_sightings", qs_config.sighting_mask + 1, sizeof(struct qs_sighting) },
+		{ "qs_flows", slots, sizeof(struct qs_flow) },
+		{ "qs_connections", slots, sizeof(struct qs_connection) },
+		{ "qs_hot", 2 * slots, sizeof(struct qs_hot) },
+		{ "qs_cold", 2 * slots, sizeof(struct qs_cold) },
+		{ "qs_ledgers", slots, sizeof(struct qs_ledger) },
+	};
+
+	return shapes[array];
+}
+
+uint32_t table_next(const struct table *table, uint32_t slot)
+{
+	for (; slot < table->slots; slot = (slot / QS_LANES + 1) * QS_LANES) {
+		uint32_t free = qs_lanes_with(&table->buckets[slot / QS_LANES], QS_TAG_FREE);
+		uint32_t taken = (~free & qs_low_bits(QS_LANES)) >> slot % QS_LANES;
+
+		if (taken)
+			return slot + (uint32_t)__builtin_ctz(taken);
+	}
+	return QS_NO_SLOT;
+}
+
+static __u64 *tag_word(const struct table *table, uint32_t slot)
+{
+	return &table->buckets[slot / QS_LANES].tags[slot % 4];
+}
+
+static uint64_t tag_of(const struct table *table, uint32_t slot)
+{
+	return QS_READ_ONCE(*tag_word(table, slot)) >> qs_tag_shift(slot % QS_LANES) & 0xffff;
+}
+
+/* Packets claim the other lanes of the same word meanwhile. */
+static void set_tag(struct table *table, uint32_t slot, uint64_t tag)
+{
+	__atomic_fetch_xor(tag_word(table, slot),
+			   (tag_of(table, slot) ^ tag) << qs_tag_shift(slot % QS_LANES),
+			   __ATOMIC_SEQ_CST);
+}
+
+void table_retire(struct table *table, uint32_t slot)
+{
+	set_tag(table, slot, QS_TAG_RETIRED);
+	qs_hide(table_hot(table, slot, 0));
+	qs_hide(table_hot(table, slot, 1));
+}
+
+bool table_is_retiring(const struct table *table, uint32_t slot)
+{
+	return tag_of(table, slot) == QS_TAG_RETIRED;
+}
+
+bool table_is_retired(const struct table *table, uint32_t slot)
+{
+	/* A direction's first short packet can set its key just as the slot is being retired. */
+	return table_is_retiring(table, slot) && table_hot(table, slot, 0)->key <= QS_KEY_GONE &&
+	       table_hot(table, slot, 1)->key <= QS_KEY_GONE;
+}
+
+void table_release(struct table *table, uint32_t slot)
+{
+	struct qs_connection connection = table->connections[slot];
+
+	table->connections[slot] = (struct qs_connection){ 0 };
+	table->flows[slot] = (struct qs_flow){ 0 };
+	table->ledgers[slot] = (struct qs_ledger){ 0 };
+	for (uint32_t side = 0; side < 2; side++) {
+		*table_hot(table, slot, side) = (struct qs_hot){ 0 };
+		memset(table_cold(table, slot, side), 0, sizeof(struct qs_cold));
+	}
+	for (uint32_t probe = 0; probe < connection.probe; probe++)
+		__atomic_fetch_sub(&table->buckets[qs_bucket_of(connection.key, probe)].spilled, 1,
+				   __ATOMIC_SEQ_CST);
+	set_tag(table, slot, QS_TAG_FREE);
+}
