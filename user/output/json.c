@@ -3,7 +3,7 @@
 #include "output/fields.h"
 #include "output/put.h"
 
-void json_string(struct text *out, const char *string)
+void json_put_string(struct text *out, const char *string)
 {
 	if (!string) {
 		put(out, "null");
@@ -27,7 +27,7 @@ void json_string(struct text *out, const char *string)
 	put_char(out, '"');
 }
 
-void json_number(struct text *out, double value, unsigned int decimals)
+void json_put_number(struct text *out, double value, unsigned int decimals)
 {
 	if (isfinite(value))
 		put_decimal(out, value, decimals);
@@ -50,7 +50,7 @@ static void put_value(struct text *out, const struct field *field, const void *v
 		put_char(out, '"');
 		break;
 	case FIELD_TEXT:
-		json_string(out, *(const char *const *)value);
+		json_put_string(out, *(const char *const *)value);
 		break;
 	case FIELD_SET:
 		put(out, *(const uint32_t *)value ? "[\"" : "[");
@@ -108,7 +108,7 @@ static void put_counter(struct text *out, const char *name, uint64_t count)
 static void put_word(struct text *out, const char *name, const char *word)
 {
 	put_key(out, name);
-	json_string(out, word);
+	json_put_string(out, word);
 }
 
 void json_record_members(struct text *out, const struct record *record)
@@ -169,7 +169,7 @@ void json_summary(struct text *out, const struct summary *summary)
 	put_key(out, "skipped");
 	for (int reason = 0; reason < QS_REASONS; reason++) {
 		put_char(out, reason ? ',' : '{');
-		json_string(out, reason_names[reason]);
+		json_put_string(out, reason_names[reason]);
 		put_char(out, ':');
 		put_count(out, summary->skipped[reason]);
 	}

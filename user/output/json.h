@@ -1,4 +1,7 @@
-/* Records as JSON. Each function appends to `out`; none ends the line. */
+/*
+ * Records as JSON. Each function appends to `out`; none ends the line.
+ * The names have to stay clear of jansson's, which is linked in too.
+ */
 #pragma once
 
 #include <quicscope/sample.h>
@@ -7,9 +10,9 @@
 #include "util/text.h"
 
 /* Valid UTF-8 that is also safe inside a script element; null for a null pointer. */
-void json_string(struct text *out, const char *string);
+void json_put_string(struct text *out, const char *string);
 /* Null unless `value` is finite. */
-void json_number(struct text *out, double value, unsigned int decimals);
+void json_put_number(struct text *out, double value, unsigned int decimals);
 
 void json_record(struct text *out, const struct record *record);
 /* The same without the braces, for those who add keys. */

@@ -3,8 +3,6 @@
 #include "output/put.h"
 #include "output/words.h"
 
-#define ROW_FORMAT "  %-14s %7s %12s %12s %11s"
-
 enum {
 	REMARK_COLUMN = 64,
 	GROUP_COLUMNS = 44,
@@ -42,7 +40,7 @@ static void put_part(struct text *out, size_t *line, struct text *part)
 	text_clear(part);
 }
 
-static void layout_title(struct text *out, const struct record *record)
+void layout_title(struct text *out, const struct record *record)
 {
 	struct text part = { 0 };
 	size_t line = out->length;
@@ -65,7 +63,7 @@ static void layout_title(struct text *out, const struct record *record)
 	text_free(&part);
 }
 
-static void layout_row(struct text *out, const struct row *row)
+static void layout_row(struct text *out, const struct row *row, size_t columns)
 {
 	size_t line = out->length;
 
@@ -73,9 +71,9 @@ static void layout_row(struct text *out, const struct row *row)
 		    row->cell[LEG_SERVER_SIDE], row->cell[LEG_WHOLE]);
 	for (int i = 0; i < row->remark_count; i++) {
 		size_t length = strlen(row->remarks[i]);
-		size_t indent = qs_min(REMARK_COLUMN, TABLE_COLUMNS - length);
+		size_t indent = qs_min(REMARK_COLUMN, columns - length);
 
-		if (out->length - line + 2 + length <= TABLE_COLUMNS) {
+		if (out->length - line + 2 + length <= columns) {
 			put(out, i ? "; " : "  ");
 		} else {
 			line = out->length + 1;
@@ -86,19 +84,19 @@ static void layout_row(struct text *out, const struct row *row)
 	put_char(out, '\n');
 }
 
-void layout_rows(struct text *out, const struct record *record)
+void layout_rows(struct text *out, const struct record *record, size_t columns)
 {
 	struct row row;
 
 	for (enum row_kind kind = 0; kind < ROWS; kind++)
 		if (reading_row(record, kind, &row))
-			layout_row(out, &row);
+			layout_row(out, &row, columns);
 }
 
 void layout_flow(struct text *out, const struct record *record)
 {
 	layout_title(out, record);
-	layout_rows(out, record);
+	layout_rows(out, record, TABLE_COLUMNS);
 }
 
 static void layout_trouble(struct text *out, const struct summary *summary)

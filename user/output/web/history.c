@@ -51,7 +51,7 @@ static void put_line(struct text *out, const struct history *history, const stru
 		const void *share = (const char *)first + i * sizeof(struct point);
 
 		put(out, i ? "," : "");
-		json_number(out, share_ratio(*(const struct share *)share) / unit, 6);
+		json_put_number(out, share_ratio(*(const struct share *)share) / unit, 6);
 	}
 	put_char(out, ']');
 }

@@ -120,7 +120,7 @@ static void put_group(struct text *out, const struct contender *contender)
 	char cell[CELL_SIZE];
 
 	put(out, "{\"name\":");
-	json_string(out, standing->name);
+	json_put_string(out, standing->name);
 	word_count(standing->current.datagrams + standing->previous.datagrams, cell);
 	text_printf(out, ",\"end\":\"%s\",\"packets\":\"%s\",\"legs\":",
 		    standing->end == END_CLIENT ? "client" : "server", cell);
@@ -132,7 +132,7 @@ static void put_group(struct text *out, const struct contender *contender)
 			    isnan(rtt_ms) || totals->rtt_us[leg].whole ? "" : "*", cell);
 		word_percent(totals_loss(totals, leg), cell);
 		put(out, "\"loss\":");
-		json_string(out, cell);
+		json_put_string(out, cell);
 		put_char(out, '}');
 	}
 	put(out, "]}");

@@ -77,7 +77,7 @@ static void put_words(struct text *out, const char *name, const struct summary *
 
 	word(&words, summary);
 	text_printf(out, ",\"%s\":", name);
-	json_string(out, words.data);
+	json_put_string(out, words.data);
 	text_free(&words);
 }
 

@@ -43,7 +43,7 @@ void page_html(struct text *out, const char *data_json)
 static void put_string(struct text *out, const char *before, const char *string)
 {
 	put(out, before);
-	json_string(out, string);
+	json_put_string(out, string);
 }
 
 static void put_row(struct text *out, const struct row *row)
@@ -78,7 +78,7 @@ static void put_figures(struct text *out, const struct record *record)
 	for (enum sort_key key = 0; key < SORT_KEYS; key++) {
 		put_string(out, key ? "," : "],\"sort\":{", sort_names[key]);
 		put_char(out, ':');
-		json_number(out, ranking_figure(record, key), key == SORT_START ? 1 : 8);
+		json_put_number(out, ranking_figure(record, key), key == SORT_START ? 1 : 8);
 	}
 	put_char(out, '}');
 }

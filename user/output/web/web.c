@@ -27,7 +27,7 @@ struct request {
 static int refuse(struct text *body, int status, const char *why)
 {
 	put(body, "{\"error\":");
-	json_string(body, why);
+	json_put_string(body, why);
 	put(body, "}\n");
 	return status;
 }

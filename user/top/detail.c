@@ -1,0 +1,123 @@
+#include "top/detail.h"
+
+#include <stdio.h>
+
+#include "output/layout.h"
+#include "output/put.h"
+#include "output/words.h"
+
+enum {
+	LEG_COLUMNS = 22,
+	LABEL_SIZE = 2 * CELL_SIZE,
+	FEWEST_COLUMNS = 80,
+};
+
+/* `label` in the middle of a leg that is drawn with `line`, between the two characters of `tips`.
+ */
+static void put_leg(struct text *out, const char *label, char line, const char *tips)
+{
+	int spare = LEG_COLUMNS - 4 - (int)strlen(label);
+
+	put_char(out, tips[0]);
+	for (int i = 0; i < spare / 2; i++)
+		put_char(out, line);
+	text_printf(out, " %s ", label);
+	for (int i = spare / 2; i < spare; i++)
+		put_char(out, line);
+	put_char(out, tips[1]);
+}
+
+static void put_arrows(struct text *out, const struct record *record, enum qs_direction d)
+{
+	put(out, "  |        |");
+	for (enum leg leg = 0; leg < LEG_WHOLE; leg++) {
+		double loss = record->direction[d].loss[loss_of_leg(d, leg)];
+		char cell[CELL_SIZE], label[LABEL_SIZE];
+
+		word_percent(loss, cell);
+		snprintf(label, sizeof(label), "%s lost", cell);
+		put_leg(out, isnan(loss) ? "loss unknown" : label, '-',
+			d == QS_TO_SERVER ? "->" : "<-");
+		put(out, leg == LEG_CLIENT_SIDE ? "|          |" : "|        |\n");
+	}
+}
+
+static void put_picture(struct text *out, const struct record *record)
+{
+	text_printf(out, "  +--------+%*s+----------+%*s+--------+\n", LEG_COLUMNS, "", LEG_COLUMNS,
+		    "");
+	put_arrows(out, record, QS_TO_SERVER);
+	put(out, "  | client |");
+	for (enum leg leg = 0; leg < LEG_WHOLE; leg++) {
+		char cell[CELL_SIZE], label[LABEL_SIZE];
+
+		reading_rtt_cell(record, leg, cell);
+		snprintf(label, sizeof(label), "RTT %s",
+			 record->rtt[leg].samples ? cell : "unknown");
+		put_leg(out, label, ' ', "  ");
+		put(out, leg == LEG_CLIENT_SIDE ? "| observer |" : "| server |\n");
+	}
+	put_arrows(out, record, QS_TO_CLIENT);
+	put(out, "  +--------+");
+	for (enum leg leg = 0; leg < LEG_WHOLE; leg++) {
+		put_leg(out, leg_words[leg], ' ', "  ");
+		put(out, leg == LEG_CLIENT_SIDE ? "+----------+" : "+--------+\n");
+	}
+}
+
+static void put_statistics(struct text *out, const struct record *record)
+{
+	static const struct {
+		const char *label;
+		size_t offset;
+	} rows[] = {
+		{ "RTT lowest", offsetof(struct rtt_record, min_ms) },
+		{ "RTT highest", offsetof(struct rtt_record, max_ms) },
+		{ "RTT latest", offsetof(struct rtt_record, last_ms) },
+		{ "RTT jitter", offsetof(struct rtt_record, jitter_ms) },
+	};
+	char cell[LEGS][CELL_SIZE];
+
+	for (size_t i = 0; i < sizeof(rows) / sizeof(*rows); i++) {
+		for (enum leg leg = 0; leg < LEGS; leg++) {
+			const struct rtt_record *rtt = &record->rtt[leg];
+			const void *ms = (const char *)rtt + rows[i].offset;
+
+			word_ms(rtt->samples ? *(const double *)ms : NAN, cell[leg]);
+		}
+		text_printf(out, ROW_FORMAT "\n", rows[i].label, "", cell[0], cell[1], cell[2]);
+	}
+	word_ms(record->handshake_rtt_ms, cell[0]);
+	text_printf(out, ROW_FORMAT "\n", "handshake RTT", "", "", "", cell[0]);
+}
+
+static void put_signals(struct text *out, const struct direction_record *direction,
+			const char *name)
+{
+	char bytes[CELL_SIZE];
+
+	word_count(direction->bytes, bytes);
+	text_printf(out, "  to %s: %s bytes; signals:%s", name, bytes,
+		    direction->signals ? "" : " none");
+	for (uint32_t set = direction->signals; set; set &= set - 1)
+		text_printf(out, " %s", signal_names[__builtin_ctz(set)]);
+	if (direction->q_block)
+		text_printf(out, "; Q blocks of %u", direction->q_block);
+	put_char(out, '\n');
+}
+
+void detail_text(struct text *out, const struct record *record, int columns)
+{
+	layout_title(out, record);
+	put(out, "since ");
+	word_time(out, record->start_us);
+	text_printf(out, ": %s\n\n", reading_verdict(record));
+	put_picture(out, record);
+	text_printf(out, "\n" ROW_FORMAT "\n", "", "packets", leg_words[0], leg_words[1],
+		    leg_words[2]);
+	layout_rows(out, record, columns > FEWEST_COLUMNS ? columns : FEWEST_COLUMNS);
+	put_statistics(out, record);
+	put_char(out, '\n');
+	put_signals(out, &record->direction[QS_TO_CLIENT], "client");
+	put_signals(out, &record->direction[QS_TO_SERVER], "server");
+}
