@@ -7,7 +7,7 @@
 
 #include "analysis/anonymize.h"
 #include "analysis/groups.h"
-#include "util/memory.h"
+#include "util/grow.h"
 #include "util/message.h"
 #include "util/number.h"
 
@@ -158,19 +158,6 @@ static void judge(struct view *view, const struct record *record, struct verdict
 		anonymize(&view->anonymizer, &verdict->shown[end]);
 }
 
-static struct verdict *verdict_of_slot(struct view *view, size_t slot)
-{
-	if (slot >= view->slots) {
-		size_t slots = slot + slot / 8 + 1;
-
-		view->verdicts = reallocate(view->verdicts, slots, sizeof(*view->verdicts));
-		memset(view->verdicts + view->slots, 0,
-		       (slots - view->slots) * sizeof(*view->verdicts));
-		view->slots = slots;
-	}
-	return &view->verdicts[slot];
-}
-
 static bool holds(const struct view *view, const struct verdict *verdict,
 		  const struct record *record)
 {
@@ -184,8 +171,11 @@ static bool apply_addresses(struct view *view, struct record *record)
 {
 	struct verdict fresh, *verdict = &fresh;
 
-	if (pthread_equal(pthread_self(), view->sweeper))
-		verdict = verdict_of_slot(view, record->slot);
+	if (pthread_equal(pthread_self(), view->sweeper)) {
+		view->verdicts =
+			grow_zeroed(view->verdicts, &view->slots, record->slot, sizeof(fresh));
+		verdict = &view->verdicts[record->slot];
+	}
 	if (verdict == &fresh || !holds(view, verdict, record))
 		judge(view, record, verdict);
 	for (enum end end = 0; end < ENDS; end++) {

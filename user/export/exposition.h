@@ -1,0 +1,19 @@
+/* The Prometheus text format. docs/prometheus.md describes each metric. */
+#pragma once
+
+#include "export/roster.h"
+#include "export/tally.h"
+#include "util/text.h"
+
+/* The state after a round. */
+struct snapshot {
+	struct summary summary;
+	uint64_t flows_by_signal[QS_SIGNALS]; /* QS_SIGNAL_NONE: flows without any */
+	uint64_t ungrouped_datagrams;         /* of pairs that found no room */
+	struct tally *pairs;
+	size_t pair_count;
+	struct listed_flow *flows;
+	size_t flow_count;
+};
+
+void exposition_write(struct text *out, const struct snapshot *snapshot);
