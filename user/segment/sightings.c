@@ -1,0 +1,178 @@
+#include "segment/sightings.h"
+
+#include <arpa/inet.h>
+#include <errno.h>
+#include <jansson.h>
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "output/fields.h"
+#include "util/memory.h"
+#include "util/message.h"
+
+#define LONGEST_MS 1e9 /* anything above is no measurement, and would not print */
+
+static const struct {
+	const char *address, *port, *rtt, *loss;
+} keys[ENDS] = {
+	{ "client", "client_port", "rtt_client_side", "loss_client_side" },
+	{ "server", "server_port", "rtt_server_side", "loss_server_side" },
+};
+
+struct reader {
+	const char *name;
+	size_t line;
+	void *tree; /* interim records replace each other, so memory grows with flows only */
+	size_t count;
+};
+
+int sighting_compare_ends(const struct sighting *a, const struct sighting *b)
+{
+	for (enum end end = 0; end < ENDS; end++) {
+		int order =
+			memcmp(&a->end[end].address, &b->end[end].address, sizeof(struct in6_addr));
+
+		if (order || a->end[end].port != b->end[end].port)
+			return order ? order : a->end[end].port - b->end[end].port;
+	}
+	return a->tcp - b->tcp;
+}
+
+static int compare_flows(const void *left, const void *right)
+{
+	const struct sighting *a = left, *b = right;
+	int order = sighting_compare_ends(a, b);
+
+	return order ? order : (a->start_s > b->start_s) - (a->start_s < b->start_s);
+}
+
+static double figure(const json_t *object, const char *key, double most)
+{
+	const json_t *value = json_object_get(object, key);
+	double number = json_number_value(value);
+
+	return json_is_number(value) && number >= 0 && number <= most ? number : NAN;
+}
+
+static bool is_word(const json_t *value, const char *word)
+{
+	return json_is_string(value) && strcmp(json_string_value(value), word) == 0;
+}
+
+static bool has_note(const json_t *record, enum note note)
+{
+	for_each_direction(d) {
+		const json_t *notes =
+			json_object_get(json_object_get(record, direction_names[d]), "notes");
+
+		for (size_t i = 0; i < json_array_size(notes); i++)
+			if (is_word(json_array_get(notes, i), note_codes[note]))
+				return true;
+	}
+	return false;
+}
+
+static bool read_end(const json_t *record, enum end end, struct sighting *flow)
+{
+	const char *text = json_string_value(json_object_get(record, keys[end].address));
+	const json_t *rtt = json_object_get(record, keys[end].rtt);
+	double port = figure(record, keys[end].port, UINT16_MAX);
+	struct in6_addr *address = &flow->end[end].address;
+
+	if (!text || isnan(port))
+		return false;
+	flow->end[end].port = (uint16_t)port;
+	flow->mean_ms[end] = figure(rtt, "mean_ms", LONGEST_MS);
+	flow->min_ms[end] = figure(rtt, "min_ms", LONGEST_MS);
+	flow->half_loss[end] = figure(record, keys[end].loss, 1);
+	address->s6_addr16[5] = UINT16_MAX;
+	return inet_pton(AF_INET, text, &address->s6_addr32[3]) == 1 ||
+	       inet_pton(AF_INET6, text, address) == 1;
+}
+
+static bool read_flow(const json_t *record, struct sighting *flow)
+{
+	flow->tcp = is_word(json_object_get(record, "transport"), "tcp");
+	flow->start_s = figure(record, "start", 1e12);
+	flow->from_first_packet = isfinite(figure(record, "handshake_rtt_ms", LONGEST_MS)) &&
+				  !has_note(record, NOTE_HANDSHAKE_REPEATED);
+	flow->app_limited = has_note(record, NOTE_APP_LIMITED);
+	for_each_direction(d) {
+		const json_t *way = json_object_get(record, direction_names[d]);
+		double datagrams = figure(way, "datagrams", (double)INT64_MAX);
+
+		if (isnan(datagrams))
+			return false;
+		flow->datagrams[d] = (uint64_t)datagrams;
+		flow->upstream[d] = figure(json_object_get(way, "loss"), "upstream", 1);
+	}
+	return isfinite(flow->start_s) && read_end(record, END_CLIENT, flow) &&
+	       read_end(record, END_SERVER, flow);
+}
+
+static int take_record(struct reader *reader, const json_t *record)
+{
+	struct sighting flow = { 0 }, **kept, *copy;
+
+	if (figure(record, "schema", RECORD_SCHEMA) != RECORD_SCHEMA || !read_flow(record, &flow))
+		return fail(
+			"%s, line %zu: not a flow record of schema %d; write the file with this "
+			"version's --format json",
+			reader->name, reader->line, RECORD_SCHEMA);
+	kept = tfind(&flow, &reader->tree, compare_flows);
+	copy = kept ? *kept : allocate(1, sizeof(*copy));
+	*copy = flow;
+	if (!kept && tsearch(copy, &reader->tree, compare_flows))
+		reader->count++;
+	return 0;
+}
+
+static int take_line(struct reader *reader, const char *line, size_t length)
+{
+	json_t *record = json_loadb(line, length, 0, NULL);
+	const json_t *type = json_object_get(record, "type");
+	int result = 0;
+
+	if (is_word(type, "flow"))
+		result = take_record(reader, record);
+	else if (!record && reader->count && line[length - 1] != '\n')
+		message("%s, line %zu: cut off, so left out; is the file still being written?",
+			reader->name, reader->line);
+	else if (!type && strspn(line, " \t\r\n") < length)
+		result = fail("%s, line %zu: not a JSON record; write the file with --format json",
+			      reader->name, reader->line);
+	json_decref(record);
+	return result;
+}
+
+static void collect(const void *node, VISIT visit, void *context)
+{
+	struct sightings *sightings = context;
+
+	if (visit == postorder || visit == leaf)
+		sightings->flows[sightings->count++] = **(struct sighting *const *)node;
+}
+
+int sightings_read(FILE *file, const char *name, struct sightings *sightings)
+{
+	struct reader reader = { .name = name };
+	char *line = NULL;
+	size_t capacity = 0;
+	ssize_t length;
+	int result = 0;
+
+	while (!result && (length = getline(&line, &capacity, file)) > 0) {
+		size_t mark = strncmp(line, "\xef\xbb\xbf", 3) == 0 && length > 3 ? 3 : 0;
+
+		reader.line++;
+		result = take_line(&reader, line + mark, (size_t)length - mark);
+	}
+	if (!result && ferror(file))
+		result = fail("cannot read %s: %s; check the path", name, strerror(errno));
+	*sightings = (struct sightings){ allocate(reader.count, sizeof(struct sighting)), 0 };
+	twalk_r(reader.tree, collect, sightings);
+	tdestroy(reader.tree, free);
+	free(line);
+	return result;
+}

@@ -1,0 +1,29 @@
+/* The flows in a file of JSON records, as one observer saw them. */
+#pragma once
+
+#include <stdio.h>
+
+#include "analysis/record.h"
+
+/* An unknown figure is NAN. */
+struct sighting {
+	struct endpoint end[ENDS];
+	bool tcp;
+	double start_s;
+	bool from_first_packet; /* `start_s` is when the client's only first flight passed */
+	bool app_limited;
+	double mean_ms[ENDS], min_ms[ENDS]; /* the round trip to that end */
+	double half_loss[ENDS];
+	double upstream[QS_DIRECTIONS];
+	uint64_t datagrams[QS_DIRECTIONS];
+};
+
+/* The latest record of each flow, ordered by sighting_compare_ends() and then by start. */
+struct sightings {
+	struct sighting *flows;
+	size_t count;
+};
+
+/* `name` is for messages. 0, or -1 after one; either way the caller frees `flows`. */
+int sightings_read(FILE *file, const char *name, struct sightings *sightings);
+int sighting_compare_ends(const struct sighting *a, const struct sighting *b);
