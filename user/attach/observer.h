@@ -17,14 +17,20 @@ int observer_attach(const struct options *options, struct observer **observer);
 /* The observer under --pin, mapped read-only: for a survey or ENDING_SNAPSHOT, never a sweep. */
 int observer_view(const struct options *options, struct observer **observer);
 
+/* The observer under --pin, taken off its interfaces. Its maps stay until observer_unpin(). */
+int observer_detach(const struct options *options, struct observer **observer);
+/* 0, or -1 after a message. */
+int observer_unpin(struct observer *observer);
+
+/* Null only after observer_detach(), for maps that this version cannot read. */
 struct engine *observer_engine(struct observer *observer);
 struct instant observer_now(const struct observer *observer);
 
 enum observer_event {
-	OBSERVER_IDLE,	 /* time passed, or something happened that needs no answer */
-	OBSERVER_INPUT,	 /* `fd` is readable, or hung up */
+	OBSERVER_IDLE,   /* time passed, or something happened that needs no answer */
+	OBSERVER_INPUT,  /* `fd` is readable, or hung up */
 	OBSERVER_RELOAD, /* SIGHUP */
-	OBSERVER_STOP,	 /* SIGINT or SIGTERM */
+	OBSERVER_STOP,   /* SIGINT or SIGTERM */
 };
 
 /* Waits at most `timeout_us`, looking after interfaces and samples. `fd` may be -1. */

@@ -1,0 +1,4 @@
+# Attaching to interfaces: its library, its tests and the demo.
+
+PACKAGES += libmnl-dev
+LDLIBS += -lmnl

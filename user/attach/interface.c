@@ -1,0 +1,108 @@
+#include "attach/interface.h"
+
+#include <linux/ethtool.h>
+#include <linux/sockios.h>
+#include <net/if.h>
+#include <net/if_arp.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "attach/netlink.h"
+#include "util/memory.h"
+
+enum {
+	LONGEST_ALTERNATIVE_NAME = 127
+};
+
+static enum framing framing_of(unsigned hardware)
+{
+	switch (hardware) {
+	case ARPHRD_ETHER:
+	case ARPHRD_LOOPBACK:
+		return FRAMING_ETHERNET;
+	case ARPHRD_NONE:
+	case ARPHRD_VOID:
+	case ARPHRD_PPP:
+	case ARPHRD_RAWIP:
+	case ARPHRD_TUNNEL:
+	case ARPHRD_TUNNEL6:
+	case ARPHRD_SIT:
+	case ARPHRD_IPGRE:
+		return FRAMING_RAW_IP;
+	default:
+		return FRAMING_OTHER;
+	}
+}
+
+static void describe(const struct nlmsghdr *reply, void *context)
+{
+	const struct ifinfomsg *link = mnl_nlmsg_get_payload(reply);
+	const struct nlattr *mtu = netlink_find(reply, sizeof(*link), IFLA_MTU);
+	struct interface *interface = context;
+
+	interface->index = link->ifi_index;
+	interface->mtu = mtu ? mnl_attr_get_u32(mtu) : 0;
+	interface->framing = framing_of(link->ifi_type);
+	interface->running = link->ifi_flags & IFF_RUNNING;
+	interface->loopback = link->ifi_flags & IFF_LOOPBACK;
+}
+
+struct interface interface_look_up(const char *name)
+{
+	struct interface interface = { .name = name };
+	struct netlink_request request = { .on_reply = describe, .context = &interface };
+
+	if (strlen(name) > LONGEST_ALTERNATIVE_NAME)
+		return interface;
+	netlink_begin(&request, RTM_GETLINK, 0, sizeof(struct ifinfomsg));
+	/* This finds the main name too. */
+	mnl_attr_put_strz(request.header, IFLA_ALT_IFNAME, name);
+	netlink_send(&request);
+	return interface;
+}
+
+static bool ethtool(const struct interface *interface, void *command)
+{
+	int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	struct ifreq request = { .ifr_data = command };
+	bool done;
+
+	if (fd < 0)
+		return false;
+	done = if_indextoname(interface->index, request.ifr_name) &&
+	       !ioctl(fd, SIOCETHTOOL, &request);
+	close(fd);
+	return done;
+}
+
+static uint32_t count_features(const struct interface *interface)
+{
+	struct ethtool_gfeatures none = { .cmd = ETHTOOL_GFEATURES };
+
+	return ethtool(interface, &none) ? 32 * none.size : 0;
+}
+
+/* Features have fixed names but no fixed numbers. */
+bool interface_filters_vlans(const struct interface *interface)
+{
+	uint32_t count = count_features(interface);
+	struct ethtool_gstrings *names =
+		allocate(1, sizeof(*names) + (size_t)count * ETH_GSTRING_LEN);
+	struct ethtool_gfeatures *state =
+		allocate(1, sizeof(*state) + count / 32 * sizeof(state->features[0]));
+	bool active = false;
+
+	names->cmd = ETHTOOL_GSTRINGS;
+	names->string_set = ETH_SS_FEATURES;
+	state->cmd = ETHTOOL_GFEATURES;
+	state->size = count / 32;
+	if (count && ethtool(interface, names) && ethtool(interface, state))
+		for (size_t i = 0; i < names->len; i++)
+			if (!strcmp((char *)names->data + i * ETH_GSTRING_LEN, "rx-vlan-filter"))
+				active = state->features[i / 32].active >> i % 32 & 1;
+	free(names);
+	free(state);
+	return active;
+}

@@ -1,0 +1,24 @@
+/* What the kernel knows of a network interface. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum framing {
+	FRAMING_ETHERNET,
+	FRAMING_RAW_IP, /* tun, PPP, WireGuard, IP tunnels */
+	FRAMING_OTHER,
+};
+
+struct interface {
+	const char *name;
+	int index; /* 0: there is none of this name */
+	uint32_t mtu;
+	enum framing framing;
+	bool running;
+	bool loopback;
+};
+
+struct interface interface_look_up(const char *name);
+/* Whether its hardware drops the frames of VLANs that the host has not joined. */
+bool interface_filters_vlans(const struct interface *interface);

@@ -1,0 +1,229 @@
+#include "attach/watch.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "attach/clsact.h"
+#include "attach/port.h"
+#include "util/memory.h"
+#include "util/message.h"
+
+struct watch {
+	struct plan plan;
+	struct mnl_socket *news; /* of links */
+	int claim;               /* see clsact_claim() */
+	size_t count;
+	struct port ports[];
+};
+
+static int look_up_ports(struct watch *watch, const struct options *options)
+{
+	for (size_t i = 0; i < watch->count; i++) {
+		struct port *port = &watch->ports[i];
+
+		port->interface = interface_look_up(options->interfaces.items[i]);
+		if (port_check(port, options))
+			return EXIT_FAILED;
+		for (const struct port *earlier = watch->ports; earlier < port; earlier++) {
+			if (earlier->interface.index != port->interface.index)
+				continue;
+			message("interface %s is given twice; name each only once",
+				port->interface.name);
+			return EXIT_USAGE;
+		}
+	}
+	return 0;
+}
+
+int watch_open(const struct options *options, struct watch **opened)
+{
+	size_t count = options->interfaces.count;
+	struct watch *watch = allocate(1, sizeof(*watch) + count * sizeof(watch->ports[0]));
+	int status = EXIT_FAILED;
+
+	watch->plan = (struct plan){ .options = options, .packet_socket = -1 };
+	watch->claim = -1;
+	watch->count = count;
+	/* Listen first, so that no change after the look-up is missed. */
+	watch->news = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC | SOCK_NONBLOCK);
+	if (!watch->news || mnl_socket_bind(watch->news, RTMGRP_LINK, MNL_SOCKET_AUTOPID))
+		message("cannot ask about interfaces: %s; allow netlink sockets", strerror(errno));
+	else
+		status = look_up_ports(watch, options);
+	if (status)
+		watch_close(watch, false);
+	else
+		*opened = watch;
+	return status;
+}
+
+unsigned watch_programs(const struct watch *watch)
+{
+	unsigned programs = 0;
+
+	for (size_t i = 0; i < watch->count; i++)
+		programs |= port_programs(&watch->ports[i], watch->plan.options);
+	return programs;
+}
+
+uint32_t watch_largest_mtu(const struct watch *watch)
+{
+	uint32_t mtu = 0;
+
+	for (size_t i = 0; i < watch->count; i++)
+		if (watch->ports[i].interface.mtu > mtu)
+			mtu = watch->ports[i].interface.mtu;
+	return mtu;
+}
+
+/* Hooks that are no longer wanted go before new ones come, so that no packet counts twice. */
+static void adopt_hooks(struct watch *watch)
+{
+	struct hook *hooks;
+	size_t count = pin_get_hooks(watch->plan.pin, &hooks);
+
+	for (size_t hook = 0; hook < count; hook++) {
+		bool adopted = false;
+
+		for (size_t i = 0; i < watch->count && !adopted; i++)
+			adopted = port_adopt(&watch->ports[i], &watch->plan, &hooks[hook]);
+		if (!adopted)
+			pin_drop_hook(watch->plan.pin, &hooks[hook]);
+	}
+	free(hooks);
+}
+
+static int open_packet_socket(struct plan *plan)
+{
+	/* With protocol 0 it receives nothing. */
+	plan->packet_socket = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
+	if (plan->packet_socket < 0)
+		return fail(
+			"--promiscuous needs a packet socket: %s; use sudo, or grant CAP_NET_RAW",
+			strerror(errno));
+	if (plan->pin)
+		message("--promiscuous ends with this process; to cover restarts, use ip link set IFACE promisc on");
+	return 0;
+}
+
+int watch_attach(struct watch *watch, const struct kernel *kernel, const struct pin *pin)
+{
+	int tc = kernel->programs[kernel->programs[PROGRAM_TC] >= 0 ? PROGRAM_TC : PROGRAM_TC_RAW];
+
+	watch->plan.kernel = kernel;
+	watch->plan.pin = pin;
+	watch->plan.tc_kind = tc >= 0 ? hook_tc_kind(tc) : HOOK_NONE;
+	if (watch->plan.tc_kind == HOOK_CLSACT)
+		watch->claim = clsact_claim(kernel_number(kernel));
+	if (watch->plan.options->promiscuous && open_packet_socket(&watch->plan))
+		return -1;
+	if (pin)
+		adopt_hooks(watch);
+	for (size_t i = 0; i < watch->count; i++)
+		if (port_attach(&watch->ports[i], &watch->plan))
+			return -1;
+	return 0;
+}
+
+bool watch_needs_net_admin(const struct watch *watch)
+{
+	return watch->plan.tc_kind == HOOK_CLSACT;
+}
+
+int watch_fd(const struct watch *watch)
+{
+	return mnl_socket_get_fd(watch->news);
+}
+
+static void lose(struct watch *watch, struct port *port)
+{
+	/* One that was only renamed or moved still has its hooks. */
+	port_detach(port, &watch->plan);
+	port->interface.index = 0;
+	message("%s has vanished; waiting for it to come back", port->interface.name);
+}
+
+/* An interface can be back under its old index before we look, so only the news tells. */
+static void note_removal(struct watch *watch, const struct nlmsghdr *news)
+{
+	const struct ifinfomsg *link = mnl_nlmsg_get_payload(news);
+
+	/* Leaving a bridge is announced alike, but for the bridge's family. */
+	if (news->nlmsg_type != RTM_DELLINK || link->ifi_family != AF_UNSPEC)
+		return;
+	for (size_t i = 0; i < watch->count; i++)
+		if (watch->ports[i].interface.index == link->ifi_index)
+			lose(watch, &watch->ports[i]);
+}
+
+static void read_news(struct watch *watch)
+{
+	_Alignas(struct nlmsghdr) char buffer[32768];
+	int left;
+
+	/* News that overflowed the socket is made up for by looking at every port afterwards. */
+	while ((left = (int)recv(watch_fd(watch), buffer, sizeof(buffer), 0)) > 0 ||
+	       (left < 0 && errno == ENOBUFS))
+		for (const struct nlmsghdr *news = (void *)buffer; mnl_nlmsg_ok(news, left);
+		     news = mnl_nlmsg_next(news, &left))
+			note_removal(watch, news);
+}
+
+static void pick_up(struct watch *watch, struct port *port)
+{
+	if (port_check(port, watch->plan.options))
+		return;
+	if (port_programs(port, watch->plan.options) & ~kernel_programs(watch->plan.kernel))
+		message("%s is now another kind of interface; restart quicscope to watch it",
+			port->interface.name);
+	else if (port_attach(port, &watch->plan))
+		port_detach(port, &watch->plan);
+}
+
+static void follow(struct watch *watch, struct port *port)
+{
+	struct interface now = interface_look_up(port->interface.name), was;
+
+	if (port->interface.index && now.index != port->interface.index)
+		lose(watch, port);
+	was = port->interface;
+	port->interface = now;
+	if (!now.index || (was.index && now.running == was.running && now.mtu == was.mtu))
+		return;
+	if (!was.index)
+		message("%s is back", now.name);
+	else if (now.running != was.running)
+		message("%s is %s", now.name, now.running ? "up" : "down");
+	if (!port->hooks[0].kind)
+		pick_up(watch, port);
+	else if (port->hooks[0].kind == HOOK_GENERIC && now.mtu != was.mtu &&
+		 !watch->plan.options->mtu)
+		message("%s: the MTU is now %u; restart quicscope, since generic XDP tells merged packets by it",
+			now.name, now.mtu);
+}
+
+void watch_follow(struct watch *watch)
+{
+	read_news(watch);
+	for (size_t i = 0; i < watch->count; i++)
+		follow(watch, &watch->ports[i]);
+}
+
+void watch_close(struct watch *watch, bool detach)
+{
+	for (size_t i = 0; i < watch->count; i++) {
+		if (detach)
+			port_detach(&watch->ports[i], &watch->plan);
+		hook_leave(&watch->ports[i].hooks[0]);
+		hook_leave(&watch->ports[i].hooks[1]);
+	}
+	if (watch->plan.packet_socket >= 0)
+		close(watch->plan.packet_socket);
+	if (watch->claim >= 0)
+		close(watch->claim);
+	if (watch->news)
+		mnl_socket_close(watch->news);
+	free(watch);
+}

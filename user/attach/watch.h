@@ -1,0 +1,25 @@
+/* The interfaces of -i, followed by name as they go down, vanish and come back. */
+#pragma once
+
+#include "attach/pin.h"
+#include "cli/options.h"
+
+struct watch;
+
+/* Looks the interfaces up. 0, or the exit status after a message. */
+int watch_open(const struct options *options, struct watch **watch);
+/* As for kernel_load(). */
+unsigned watch_programs(const struct watch *watch);
+uint32_t watch_largest_mtu(const struct watch *watch);
+
+/* `pin` may be null. 0, or -1 after a message. */
+int watch_attach(struct watch *watch, const struct kernel *kernel, const struct pin *pin);
+/* Links need no capability, but tc filters do. */
+bool watch_needs_net_admin(const struct watch *watch);
+
+/* When this descriptor is readable, watch_follow() has work. */
+int watch_fd(const struct watch *watch);
+void watch_follow(struct watch *watch);
+
+/* Detaches, or else leaves pinned hooks in place. */
+void watch_close(struct watch *watch, bool detach);

@@ -1,0 +1,183 @@
+/* Brings the two embedded BPF objects into the kernel, on one set of maps. */
+#include "engine/kernel.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <tc.skel.h>
+#include <unistd.h>
+#include <xdp.skel.h>
+
+#include "util/capabilities.h"
+#include "util/memory.h"
+#include "util/message.h"
+
+static int print_log(enum libbpf_print_level level, const char *format, va_list arguments)
+{
+	return level == LIBBPF_DEBUG ? 0 : vfprintf(stderr, format, arguments);
+}
+
+static int explain(int error)
+{
+	if (error == ENOMEM || error == E2BIG)
+		return fail(
+			"the kernel has no room for the flow table or the programs (%s); lower --max-flows",
+			strerror(error));
+	if (error == EPERM)
+		return fail(
+			"the kernel does not permit BPF here; run as root on the host, or in a container that may call bpf()");
+	return fail(
+		"the kernel refused the BPF programs: %s; Linux 6.1 or later is needed, and QUICSCOPE_DEBUG=1 shows its log",
+		strerror(error));
+}
+
+/* A descriptor that outlives the skeleton. */
+static int keep(int fd)
+{
+	return fd < 0 ? -1 : fcntl(fd, F_DUPFD_CLOEXEC, 0);
+}
+
+static int prepare_map(const struct kernel *kernel, struct bpf_map *map, int index)
+{
+	if (kernel->maps[index] >= 0)
+		return bpf_map__reuse_fd(map, kernel->maps[index]);
+	if (index < TABLE_ARRAYS)
+		return bpf_map__set_max_entries(map, table_shape(index).entries);
+	return index == MAP_SAMPLES ? bpf_map__set_max_entries(map, kernel->ring_bytes) : 0;
+}
+
+static int load_object(struct kernel *kernel, struct bpf_object *object)
+{
+	struct bpf_map *maps[SHARED_MAPS];
+	int error = 0;
+
+	for (int i = 0; i < SHARED_MAPS && !error; i++) {
+		maps[i] = bpf_object__find_map_by_name(object, kernel_map_name(i));
+		error = maps[i] ? prepare_map(kernel, maps[i], i) : -ENOENT;
+	}
+	if (!error)
+		error = bpf_object__load(object);
+	if (error)
+		return explain(-error);
+	for (int i = 0; i < SHARED_MAPS; i++)
+		if (kernel->maps[i] < 0)
+			kernel->maps[i] = keep(bpf_map__fd(maps[i]));
+	return 0;
+}
+
+/* Learns how far the kernel's tick is from ours, from a reading that no tick interrupts. */
+static int calibrate(struct kernel *kernel, int read_tick)
+{
+	struct bpf_test_run_opts run;
+	uint8_t frame[64] = { 0 };
+	uint32_t before;
+
+	do {
+		run = (struct bpf_test_run_opts){
+			.sz = sizeof(run),
+			.data_in = frame,
+			.data_size_in = sizeof(frame),
+		};
+		before = kernel_now(kernel).tick;
+		if (bpf_prog_test_run_opts(read_tick, &run))
+			return explain(errno);
+	} while (kernel_now(kernel).tick != before);
+	kernel->engine.table.control->tick_offset += run.retval - before;
+	return 0;
+}
+
+static int label_counters(const struct kernel *kernel)
+{
+	int cpus = libbpf_num_possible_cpus();
+	struct qs_counter *counters;
+	int error = 0;
+
+	if (cpus < 0)
+		return fail("cannot count the CPUs: %s; mount /sys", strerror(-cpus));
+	counters = allocate(cpus, sizeof(*counters));
+	for (uint32_t reason = 0; reason < QS_REASONS && !error; reason++) {
+		for (int cpu = 0; cpu < cpus; cpu++)
+			counters[cpu].reason = reason;
+		error = bpf_map_update_elem(kernel->maps[MAP_SKIPPED], &reason, counters, BPF_ANY);
+	}
+	free(counters);
+	return error ? explain(-error) : 0;
+}
+
+static int fill_new_maps(struct kernel *kernel)
+{
+	struct qs_control *control = kernel->engine.table.control;
+
+	control->layout_version = QS_LAYOUT_VERSION;
+	control->max_flows = kernel->max_flows;
+	control->tick_us = qs_config.tick_us;
+	memcpy(control->seed, qs_config.seed, sizeof(control->seed));
+	memcpy(control->place, qs_config.place, sizeof(control->place));
+	return label_counters(kernel);
+}
+
+static int load_xdp(struct kernel *kernel)
+{
+	bool new_maps = kernel->maps[TABLE_CONTROL] < 0;
+	struct qs_xdp *skeleton = qs_xdp__open();
+	int error;
+
+	if (!skeleton)
+		return explain(errno);
+	skeleton->rodata->qs_config = qs_config;
+	error = load_object(kernel, skeleton->obj) || kernel_map_table(kernel, true) ||
+		(new_maps && fill_new_maps(kernel)) ||
+		(!qs_config.replay &&
+		 calibrate(kernel, bpf_program__fd(skeleton->progs.qs_read_tick)));
+	if (!error) {
+		if (kernel->maps[MAP_CONFIG] >= 0)
+			close(kernel->maps[MAP_CONFIG]);
+		kernel->maps[MAP_CONFIG] = keep(bpf_map__fd(skeleton->maps.rodata));
+		kernel->programs[PROGRAM_XDP] = keep(bpf_program__fd(skeleton->progs.qs_xdp));
+	}
+	qs_xdp__destroy(skeleton);
+	return -error;
+}
+
+static int load_tc(struct kernel *kernel, unsigned programs)
+{
+	struct qs_tc *skeleton = qs_tc__open();
+	int error;
+
+	if (!skeleton)
+		return explain(errno);
+	skeleton->rodata->qs_config = qs_config;
+	bpf_program__set_autoload(skeleton->progs.qs_tc, programs & 1U << PROGRAM_TC);
+	bpf_program__set_autoload(skeleton->progs.qs_tc_raw, programs & 1U << PROGRAM_TC_RAW);
+	error = load_object(kernel, skeleton->obj);
+	if (!error) {
+		kernel->programs[PROGRAM_TC] = keep(bpf_program__fd(skeleton->progs.qs_tc));
+		kernel->programs[PROGRAM_TC_RAW] = keep(bpf_program__fd(skeleton->progs.qs_tc_raw));
+	}
+	qs_tc__destroy(skeleton);
+	return error;
+}
+
+int kernel_load(struct kernel *kernel, unsigned programs)
+{
+	libbpf_set_print(getenv("QUICSCOPE_DEBUG") ? print_log : NULL);
+	if (capabilities_require_bpf())
+		return -1;
+	if (!qs_config.replay)
+		qs_config.tick_us = (kernel_tick_ns() + 500) / 1000;
+	if (load_xdp(kernel))
+		return -1;
+	return programs & ~(1U << PROGRAM_XDP) ? load_tc(kernel, programs) : 0;
+}
+
+int kernel_read_config(const struct kernel *kernel, struct qs_config *config)
+{
+	struct qs_xdp__rodata data = { 0 };
+	int error = kernel_read_start(kernel->maps[MAP_CONFIG], &data, sizeof(data));
+
+	*config = data.qs_config;
+	return error;
+}
