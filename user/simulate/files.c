@@ -81,23 +81,19 @@ static json_t *truth_json(const struct scenario *scenario, const struct sim_trut
 			  uint32_t tap)
 {
 	struct sim_view view = sim_view_at(truth, &scenario->path, tap);
-	char address[INET6_ADDRSTRLEN];
-	json_t *line = json_object(), *bits = json_array();
+	char client[INET6_ADDRSTRLEN], server[INET6_ADDRSTRLEN];
+	const struct endpoint *end = truth->end;
+	const enum sim_bit *bits = scenario->bits;
 
-	for (enum end end = 0; end < ENDS; end++) {
-		json_object_set_new(line, end ? "server" : "client",
-				    json_string(address_text(&truth->end[end].address, address)));
-		json_object_set_new(line, end ? "server_port" : "client_port",
-				    json_integer(truth->end[end].port));
-	}
-	for (int place = 0; place < QS_PLACES; place++)
-		json_array_append_new(bits, json_string(sim_bit_names[scenario->bits[place]]));
-	json_object_set_new(line, "bits", bits);
-	json_object_set_new(line, "client_side_ms", json_real(view.side_ms[END_CLIENT]));
-	json_object_set_new(line, "server_side_ms", json_real(view.side_ms[END_SERVER]));
-	for_each_direction(d)
-		json_object_set_new(line, direction_names[d], direction_json(&view.direction[d]));
-	return line;
+	return json_pack("{ss si ss si s[sss] sf sf so so}", "client",
+			 address_text(&end[END_CLIENT].address, client), "client_port",
+			 end[END_CLIENT].port, "server",
+			 address_text(&end[END_SERVER].address, server), "server_port",
+			 end[END_SERVER].port, "bits", sim_bit_names[bits[0]],
+			 sim_bit_names[bits[1]], sim_bit_names[bits[2]], "client_side_ms",
+			 view.side_ms[END_CLIENT], "server_side_ms", view.side_ms[END_SERVER],
+			 "to_server", direction_json(&view.direction[QS_TO_SERVER]), "to_client",
+			 direction_json(&view.direction[QS_TO_CLIENT]));
 }
 
 static void write_truth(void *context, const struct sim_truth *truth)
