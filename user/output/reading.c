@@ -46,12 +46,19 @@ static double round_trip_loss(const struct record *record, enum leg leg)
 		    record->direction[QS_TO_CLIENT].loss[LOSS_ROUND_TRIP]);
 }
 
-double reading_loss(const struct record *record, enum leg leg)
+static double one_way_loss(const struct record *record, enum leg leg)
 {
 	double loss = NAN;
 
 	for_each_direction(d)
 		loss = fmax(loss, record->direction[d].loss[loss_of_leg(d, leg)]);
+	return loss;
+}
+
+double reading_loss(const struct record *record, enum leg leg)
+{
+	double loss = one_way_loss(record, leg);
+
 	return isnan(loss) ? round_trip_loss(record, leg) : loss;
 }
 
@@ -179,10 +186,14 @@ static void fill_loss(const struct record *record, enum qs_direction d, struct r
 		remark(row, "no one-way loss signal");
 }
 
+/* Beside one-way figures, these would only repeat them, or a misleading part of them. */
 static bool fill_round_trip(const struct record *record, struct row *row)
 {
 	double loss[LEGS];
 
+	for (enum leg leg = 0; leg < LEGS; leg++)
+		if (!isnan(one_way_loss(record, leg)))
+			return false;
 	for (enum leg leg = 0; leg < LEGS; leg++)
 		loss[leg] = round_trip_loss(record, leg);
 	if (!fill_percents(row, loss))
