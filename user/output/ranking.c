@@ -17,15 +17,16 @@ static uint64_t datagrams_of(const struct record *record)
 
 double ranking_figure(const struct record *record, enum sort_key key)
 {
+	double loss[LEGS];
+
 	switch (key) {
 	case SORT_LOSS:
-		return fmax(reading_loss(record, LEG_WHOLE),
-			    fmax(reading_loss(record, LEG_CLIENT_SIDE),
-				 reading_loss(record, LEG_SERVER_SIDE)));
+		reading_loss(record, loss);
+		return highest_loss(loss);
 	case SORT_CLIENT_LOSS:
-		return reading_loss(record, LEG_CLIENT_SIDE);
 	case SORT_SERVER_LOSS:
-		return reading_loss(record, LEG_SERVER_SIDE);
+		reading_loss(record, loss);
+		return loss[key == SORT_CLIENT_LOSS ? LEG_CLIENT_SIDE : LEG_SERVER_SIDE];
 	case SORT_RTT:
 		return reading_rtt_ms(record, LEG_WHOLE);
 	case SORT_PACKETS:

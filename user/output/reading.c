@@ -11,8 +11,9 @@
 #define HANDSHAKE_NOTES (NOTE(NO_HANDSHAKE) | NOTE(HANDSHAKE_REPEATED))
 #define LOSS_NOTES (~(SPIN_NOTES | HANDSHAKE_NOTES | NOTE(APP_LIMITED) | NOTE(UNPAIRED)))
 
-/* Below this, a few skipped packet numbers are enough to explain the figure. */
 #define NOTABLE_LOSS 0.001
+/* Some senders count a skipped packet number in a Q block. Without L or R, that looks like loss. */
+#define SKIPPED_NUMBER_LOSS (1.0 / 64)
 
 _Static_assert((int)ECN_UPSTREAM == LOSS_UPSTREAM && (int)ECN_DOWNSTREAM == LOSS_DOWNSTREAM &&
 		       (int)ECN_END_TO_END == LOSS_END_TO_END,
@@ -38,28 +39,42 @@ static uint32_t notes_of(const struct record *record)
 	return record->direction[QS_TO_SERVER].notes | record->direction[QS_TO_CLIENT].notes;
 }
 
-static double round_trip_loss(const struct record *record, enum leg leg)
+static void losses_of(const struct record *record, struct losses *losses)
 {
-	if (leg != LEG_WHOLE)
-		return record->half_loss[leg];
-	return fmax(record->direction[QS_TO_SERVER].loss[LOSS_ROUND_TRIP],
-		    record->direction[QS_TO_CLIENT].loss[LOSS_ROUND_TRIP]);
-}
-
-static double one_way_loss(const struct record *record, enum leg leg)
-{
-	double loss = NAN;
-
 	for_each_direction(d)
-		loss = fmax(loss, record->direction[d].loss[loss_of_leg(d, leg)]);
-	return loss;
+		for (enum leg leg = 0; leg < LEGS; leg++)
+			losses->of[d][leg] = record->direction[d].loss[loss_of_leg(d, leg)];
+	for (enum end end = 0; end < ENDS; end++)
+		losses->of[WAY_BOTH][end] = record->half_loss[end];
+	losses->of[WAY_BOTH][LEG_WHOLE] =
+		higher(record->direction[QS_TO_SERVER].loss[LOSS_ROUND_TRIP],
+		       record->direction[QS_TO_CLIENT].loss[LOSS_ROUND_TRIP]);
 }
 
-double reading_loss(const struct record *record, enum leg leg)
+/* Below zero for figures that should yield to any others; NAN if there are none. */
+static double gravity(const double loss[LEGS])
 {
-	double loss = one_way_loss(record, leg);
+	double most = highest_loss(loss);
 
-	return isnan(loss) ? round_trip_loss(record, leg) : loss;
+	return isnan(loss[LEG_WHOLE]) && most <= SKIPPED_NUMBER_LOSS ? most - 1 : most;
+}
+
+enum way reading_worse_way(const struct losses *losses)
+{
+	double to_server = gravity(losses->of[WAY_TO_SERVER]);
+	double to_client = gravity(losses->of[WAY_TO_CLIENT]);
+
+	if (isnan(to_client))
+		return isnan(to_server) ? WAY_BOTH : WAY_TO_SERVER;
+	return to_server > to_client ? WAY_TO_SERVER : WAY_TO_CLIENT;
+}
+
+void reading_loss(const struct record *record, double loss[LEGS])
+{
+	struct losses losses;
+
+	losses_of(record, &losses);
+	memcpy(loss, losses.of[reading_worse_way(&losses)], sizeof(losses.of[0]));
 }
 
 double reading_rtt_ms(const struct record *record, enum leg leg)
@@ -87,7 +102,7 @@ void reading_rtt_cell(const struct record *record, enum leg leg, char cell[CELL_
 static const char *locate(const double loss[LEGS])
 {
 	double client = loss[LEG_CLIENT_SIDE], server = loss[LEG_SERVER_SIDE];
-	double most = fmax(loss[LEG_WHOLE], fmax(client, server));
+	double most = highest_loss(loss);
 
 	if (isnan(most))
 		return NULL;
@@ -115,8 +130,7 @@ const char *reading_verdict(const struct record *record)
 	double loss[LEGS];
 	uint32_t notes;
 
-	for (enum leg leg = 0; leg < LEGS; leg++)
-		loss[leg] = reading_loss(record, leg);
+	reading_loss(record, loss);
 	verdict = locate(loss);
 	if (verdict)
 		return verdict;
@@ -169,10 +183,10 @@ static void fill_loss(const struct record *record, enum qs_direction d, struct r
 	const struct direction_record *direction = &record->direction[d];
 	const struct loss_profile *profile = &direction->profile;
 	uint32_t notes = direction->notes & LOSS_NOTES;
-	double loss[LEGS];
+	struct losses losses;
+	const double *loss = losses.of[d];
 
-	for (enum leg leg = 0; leg < LEGS; leg++)
-		loss[leg] = direction->loss[loss_of_leg(d, leg)];
+	losses_of(record, &losses);
 	word_count(direction->datagrams, row->packets);
 	if (!fill_percents(row, loss))
 		notes &= -notes;
@@ -189,16 +203,12 @@ static void fill_loss(const struct record *record, enum qs_direction d, struct r
 /* Beside one-way figures, these would only repeat them, or a misleading part of them. */
 static bool fill_round_trip(const struct record *record, struct row *row)
 {
-	double loss[LEGS];
+	struct losses losses;
 
-	for (enum leg leg = 0; leg < LEGS; leg++)
-		if (!isnan(one_way_loss(record, leg)))
-			return false;
-	for (enum leg leg = 0; leg < LEGS; leg++)
-		loss[leg] = round_trip_loss(record, leg);
-	if (!fill_percents(row, loss))
+	losses_of(record, &losses);
+	if (reading_worse_way(&losses) != WAY_BOTH || !fill_percents(row, losses.of[WAY_BOTH]))
 		return false;
-	remark(row, "%s", locate(loss));
+	remark(row, "%s", locate(losses.of[WAY_BOTH]));
 	return true;
 }
 

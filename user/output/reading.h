@@ -23,6 +23,18 @@ enum row_kind {
 	ROWS,
 };
 
+/* The first two match enum qs_direction. */
+enum way {
+	WAY_TO_SERVER,
+	WAY_TO_CLIENT,
+	WAY_BOTH,
+	WAYS,
+};
+
+struct losses {
+	double of[WAYS][LEGS];
+};
+
 struct row {
 	const char *label;
 	char packets[CELL_SIZE];
@@ -34,14 +46,27 @@ struct row {
 /* Returns false for a row with nothing to say; the first three always have something. */
 bool reading_row(const struct record *record, enum row_kind kind, struct row *row);
 
-/* The higher of the two directions' loss on that leg, else its round-trip loss. */
-double reading_loss(const struct record *record, enum leg leg);
+/* The direction that stands for both in a list; WAY_BOTH if neither has a figure. */
+enum way reading_worse_way(const struct losses *losses);
+/* The loss of that way. */
+void reading_loss(const struct record *record, double loss[LEGS]);
 /* The mean, or for the whole path the handshake's where there is no other. */
 double reading_rtt_ms(const struct record *record, enum leg leg);
 /* With a mark in front of a doubtful figure: ~ for application pauses, * for a handshake's. */
 void reading_rtt_cell(const struct record *record, enum leg leg, char cell[CELL_SIZE]);
 /* Where the flow loses packets, or why that is not known. */
 const char *reading_verdict(const struct record *record);
+
+/* fmax(), without the call that ranking a million flows would feel. */
+static inline double higher(double a, double b)
+{
+	return isnan(a) || b > a ? b : a;
+}
+
+static inline double highest_loss(const double loss[LEGS])
+{
+	return higher(loss[LEG_WHOLE], higher(loss[LEG_CLIENT_SIDE], loss[LEG_SERVER_SIDE]));
+}
 
 /* The loss or CE figure of a direction that concerns a leg. */
 static inline enum loss loss_of_leg(enum qs_direction direction, enum leg leg)

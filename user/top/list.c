@@ -21,11 +21,11 @@ static const struct column {
 	int from_columns; /* left out on a narrower terminal, unless it gives the order */
 	enum ink ink;
 } columns[] = {
-	{ "started", SORT_START, 9, 132, INK_PLAIN },
-	{ "packets", SORT_PACKETS, 9, 90, INK_PLAIN },
+	{ "started", SORT_START, 10, 132, INK_PLAIN },
+	{ "packets", SORT_PACKETS, 10, 90, INK_PLAIN },
 	{ "RTT", SORT_RTT, 10, 0, INK_PLAIN },
-	{ "client", SORT_CLIENT_LOSS, 8, 0, INK_CLIENT },
-	{ "server", SORT_SERVER_LOSS, 8, 0, INK_SERVER },
+	{ "client", SORT_CLIENT_LOSS, 9, 0, INK_CLIENT },
+	{ "server", SORT_SERVER_LOSS, 9, 0, INK_SERVER },
 	{ "total", SORT_LOSS, 8, 0, INK_PLAIN },
 };
 
@@ -77,8 +77,7 @@ static void draw_end(int y, int x, int width, const struct top *top, const struc
 
 static attr_t word_figure(const struct record *record, enum sort_key key, char cell[CELL_SIZE])
 {
-	double figure =
-		key == SORT_LOSS ? reading_loss(record, LEG_WHOLE) : ranking_figure(record, key);
+	double figure = ranking_figure(record, key), loss[LEGS];
 	unsigned int second = record->start_us / QS_SECOND % 86400;
 
 	if (key == SORT_START) {
@@ -89,6 +88,8 @@ static attr_t word_figure(const struct record *record, enum sort_key key, char c
 	} else if (key == SORT_RTT) {
 		reading_rtt_cell(record, LEG_WHOLE, cell);
 	} else {
+		reading_loss(record, loss);
+		figure = key == SORT_LOSS ? loss[LEG_WHOLE] : figure;
 		word_percent(figure, cell);
 		return figure >= BAD_LOSS ? COLOR_PAIR(INK_BAD) | A_BOLD : A_NORMAL;
 	}
@@ -133,9 +134,9 @@ static void draw_heading(int width, const struct top *top)
 		draw_before(y, x, look, column->title);
 		if (column->key == top->ranking.key)
 			draw_before(y, x - (int)strlen(column->title), A_BOLD,
-				    top->ranking.ascending ? "^" : "v");
+				    top->ranking.ascending ? "^ " : "v ");
 	}
-	draw_before(y - 1, x, A_BOLD, "---- loss by side ----");
+	draw_before(y - 1, x, A_BOLD, "----- loss by side ----");
 	if (COLS - x > LEAST_END_COLUMNS)
 		terminal_draw(y, x + 2, COLS, A_BOLD, "finding");
 }

@@ -45,7 +45,7 @@ const drawCharts = (() => {
       pointSize: 2,
       xRangePad: 4,
       axes: {
-        x: { drawGrid: false, pixelsPerLabel: 75 },
+        x: { drawGrid: false, pixelsPerLabel: 62 },
         y: { axisLabelFormatter: chart.word, axisLabelWidth: 48, pixelsPerLabel: 28 },
       },
       highlightCallback: (event, x, points, row) => showLegend(chart, chart.rows[row]),
@@ -82,7 +82,8 @@ const drawCharts = (() => {
       const columns = [...history[chart.key], history.handshake_ms].slice(0, chart.lines.length);
 
       chart.rows = history.time.map((time, i) => [new Date(1000 * time), ...columns.map(c => c[i])]);
-      chart.section.hidden = chart.optional && columns.flat().every(value => value === null);
+      /* Only the T bit gives the whole round trip; the halves alone repeat the other charts. */
+      chart.section.hidden = chart.optional && columns[2].every(value => value === null);
     }
     charts.forEach(draw);
   };

@@ -28,6 +28,7 @@ struct standing {
 struct contender {
 	const struct standing *standing;
 	struct totals totals;
+	double losses[LEGS];
 	double loss, rtt_ms; /* -1: unknown */
 };
 
@@ -99,12 +100,12 @@ void league_age(struct league *league)
 
 static struct contender contender_of(const struct standing *standing)
 {
-	struct contender contender = { standing, standing->current.totals, -1, -1 };
+	struct contender contender = { .standing = standing, .totals = standing->current.totals };
 
 	totals_add(&contender.totals, &standing->previous.totals);
-	for (enum leg leg = 0; leg < LEGS; leg++)
-		contender.loss = fmax(contender.loss, totals_loss(&contender.totals, leg));
-	contender.rtt_ms = fmax(-1, totals_rtt_ms(&contender.totals, LEG_WHOLE));
+	totals_loss(&contender.totals, contender.losses);
+	contender.loss = higher(-1, highest_loss(contender.losses));
+	contender.rtt_ms = higher(-1, totals_rtt_ms(&contender.totals, LEG_WHOLE));
 	return contender;
 }
 
@@ -130,7 +131,7 @@ static void put_group(struct text *out, const struct contender *contender)
 		word_ms(rtt_ms, cell);
 		text_printf(out, "%c{\"rtt\":\"%s%s\",", leg ? ',' : '[',
 			    isnan(rtt_ms) || totals->rtt_us[leg].whole ? "" : "*", cell);
-		word_percent(totals_loss(totals, leg), cell);
+		word_percent(contender->losses[leg], cell);
 		put(out, "\"loss\":");
 		json_put_string(out, cell);
 		put_char(out, '}');

@@ -61,12 +61,14 @@ static void put_row(struct text *out, const struct row *row)
 static void put_figures(struct text *out, const struct record *record)
 {
 	char cell[CELL_SIZE];
+	double loss[LEGS];
 	struct row row;
 
+	reading_loss(record, loss);
 	word_count((uint64_t)ranking_figure(record, SORT_PACKETS), cell);
 	put_string(out, ",\"packets\":", cell);
 	for (enum leg leg = 0; leg < LEGS; leg++) {
-		word_percent(reading_loss(record, leg), cell);
+		word_percent(loss[leg], cell);
 		put_string(out, leg ? "," : ",\"loss\":[", cell);
 	}
 	for (enum row_kind kind = 0; kind < ROWS; kind++) {

@@ -47,7 +47,7 @@ function flowsOfReport() {
   return { total: flows.length, flows: flows.slice(wanted.offset, wanted.offset + wanted.limit) };
 }
 
-function showLeg(leg, side, [rtt, toClient, toServer]) {
+function showLeg(leg, side, [rtt, toClient, toServer, next]) {
   const arrow = (className, figure) => element('div',
     `arrow ${className} ${isBad(figure) ? 'bad' : ''}`,
     figure === '-' ? 'loss unknown' : `${figure} lost`);
@@ -56,6 +56,8 @@ function showLeg(leg, side, [rtt, toClient, toServer]) {
     element('b', '', rtt.cells[side] === '-' ? 'RTT unknown' : `RTT ${rtt.cells[side]}`),
     arrow('to-server', toServer.cells[side]),
     arrow('to-client', toClient.cells[side]));
+  if (next && next.label === 'lost both ways' && next.cells[side] !== '-')
+    leg.append(element('div', isBad(next.cells[side]) ? 'bad' : '', `${next.cells[side]} ${next.label}`));
 }
 
 function showDetail(flow) {

@@ -1,5 +1,7 @@
 #include "output/web/totals.h"
 
+#include <string.h>
+
 void totals_add_recent(struct totals *totals, const struct recent *recent)
 {
 	for (enum leg leg = 0; leg < LEGS; leg++)
@@ -24,12 +26,14 @@ void totals_add(struct totals *totals, const struct totals *more)
 	}
 }
 
-double totals_loss(const struct totals *totals, enum leg leg)
+void totals_loss(const struct totals *totals, double loss[LEGS])
 {
-	double loss = fmax(share_ratio(totals->loss[WAY_TO_SERVER][leg]),
-			   share_ratio(totals->loss[WAY_TO_CLIENT][leg]));
+	struct losses losses;
 
-	return isnan(loss) ? share_ratio(totals->loss[WAY_BOTH][leg]) : loss;
+	for (enum way way = 0; way < WAYS; way++)
+		for (enum leg leg = 0; leg < LEGS; leg++)
+			losses.of[way][leg] = share_ratio(totals->loss[way][leg]);
+	memcpy(loss, losses.of[reading_worse_way(&losses)], sizeof(losses.of[0]));
 }
 
 double totals_rtt_ms(const struct totals *totals, enum leg leg)

@@ -3,14 +3,6 @@
 
 #include "output/reading.h"
 
-/* A row of `shares` for each; the first two match enum qs_direction. */
-enum way {
-	WAY_TO_SERVER,
-	WAY_TO_CLIENT,
-	WAY_BOTH,
-	WAYS,
-};
-
 struct totals {
 	struct share rtt_us[LEGS]; /* the sum, and the samples */
 	struct share handshake_us;
@@ -32,7 +24,7 @@ static inline double share_ratio(struct share share)
 void totals_add_recent(struct totals *totals, const struct recent *recent);
 void totals_add(struct totals *totals, const struct totals *more);
 /* As reading_loss() and reading_rtt_ms() do for a flow. */
-double totals_loss(const struct totals *totals, enum leg leg);
+void totals_loss(const struct totals *totals, double loss[LEGS]);
 double totals_rtt_ms(const struct totals *totals, enum leg leg);
 
 static inline void totals_add_handshake(struct totals *totals, const struct recent *recent)
