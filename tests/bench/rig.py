@@ -1,0 +1,75 @@
+"""What the benchmarks run on: a namespace router, the traffic tool and the observer."""
+import json
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+BUILD = Path(__file__).resolve().parents[2] / "build"
+QUICSCOPE = os.environ.get("QUICSCOPE", str(BUILD / "quicscope"))
+ROUNDS = int(os.environ.get("ROUNDS", 3))
+
+
+@dataclass(frozen=True)
+class Load:
+    kind: str
+    flows: int
+    warm_up: int
+    packets: int
+    ip: int = 4
+
+    def command(self, mode: str, subject: str) -> list[str]:
+        words = (mode, subject, self.kind, self.ip, self.flows, self.warm_up, self.packets)
+        return [str(BUILD / "tools" / "traffic"), *map(str, words)]
+
+
+def shell(script: str) -> str:
+    return subprocess.run(["sh", "-ec", script], check=True, stdout=subprocess.PIPE,
+                          text=True).stdout
+
+
+def build_links() -> None:
+    """feed0 leads into probe0. What the router forwards leaves by exit0 and is dropped."""
+    shell("""ip link add feed0 type veth peer name probe0 address 02:00:00:00:00:01
+             ip link add exit0 type veth peer name sink0
+             for name in lo feed0 probe0 exit0 sink0; do ip link set $name up; done
+             ip neighbour add 192.0.2.2 lladdr 02:00:00:00:00:02 dev exit0
+             ip route add 198.18.0.0/15 via 192.0.2.2 dev exit0 onlink
+             for name in all probe0; do echo 0 > /proc/sys/net/ipv4/conf/$name/rp_filter; done""")
+
+
+def forwarding(on: bool) -> None:
+    Path("/proc/sys/net/ipv4/ip_forward").write_text(str(int(on)))
+
+
+def forwarded() -> int:
+    return int(json.loads(shell("ip -json -stats link show exit0"))[0]["stats64"]["tx"]["packets"])
+
+
+@contextmanager
+def observer(max_flows: int, *options: str) -> Iterator[subprocess.Popen[bytes]]:
+    command = [QUICSCOPE, "run", "-i", "probe0", "--max-flows", str(max_flows), "--format", "none",
+               "--idle-timeout", "600", *options]
+    with tempfile.TemporaryFile() as errors, subprocess.Popen(command, stderr=errors) as process:
+        try:
+            while "xdp" not in shell("ip link show probe0"):
+                if process.poll() is not None:
+                    errors.seek(0)
+                    raise SystemExit(errors.read().decode())
+                time.sleep(0.05)
+            yield process
+        finally:
+            process.send_signal(signal.SIGINT)
+
+
+def offer(mode: str, subject: str, load: Load) -> float:
+    """`subject` is nothing, meter or quicscope. The table is sized to be full of the flows."""
+    if subject != "quicscope":
+        return float(subprocess.check_output(load.command(mode, subject)))
+    with observer(load.flows):
+        return float(subprocess.check_output(load.command(mode, "attached")))
