@@ -1,0 +1,138 @@
+# promtool test rules rules.test.yml
+rule_files: [rules.yml, alerts.yml]
+group_eval_order: [quicscope, quicscope-alerts]
+
+tests:
+  - name: loss is blamed on the side where it happens
+    interval: 1m
+    input_series:
+      - series: quicscope_loss_measured_packets_total{instance="a", direction="to_client", method="upstream"}
+        values: &busy 0+61440x30
+      - series: quicscope_loss_lost_packets_total{instance="a", direction="to_client", method="upstream"}
+        values: &one_in_32 0+1920x30
+      - series: quicscope_loss_measured_packets_total{instance="a", direction="to_client", method="downstream"}
+        values: *busy
+      - series: quicscope_loss_lost_packets_total{instance="a", direction="to_client", method="downstream"}
+        values: 0+480x30
+      - series: quicscope_loss_measured_packets_total{instance="b", direction="to_server", method="downstream"}
+        values: *busy
+      - series: quicscope_loss_lost_packets_total{instance="b", direction="to_server", method="downstream"}
+        values: *one_in_32
+      - series: quicscope_loss_measured_packets_total{instance="c", direction="to_server", method="observer"}
+        values: *busy
+      - series: quicscope_loss_lost_packets_total{instance="c", direction="to_server", method="observer"}
+        values: *one_in_32
+      - series: quicscope_loss_measured_packets_total{instance="quiet", direction="to_client", method="upstream"}
+        values: 0+600x30
+      - series: quicscope_loss_lost_packets_total{instance="quiet", direction="to_client", method="upstream"}
+        values: 0+300x30
+      - series: quicscope_loss_measured_packets_total{instance="idle", direction="to_client", method="upstream"}
+        values: 500+0x30
+      - series: quicscope_loss_lost_packets_total{instance="idle", direction="to_client", method="upstream"}
+        values: 100+0x30
+    promql_expr_test:
+      - expr: quicscope:loss:ratio_rate5m{instance="idle"}
+        eval_time: 20m
+        exp_samples: []
+    alert_rule_test:
+      - {alertname: QuicscopeUpstreamLoss, eval_time: 8m, exp_alerts: []}
+      - alertname: QuicscopeUpstreamLoss
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, direction: to_client, method: upstream}
+            exp_annotations: {summary: 3.125% of packets to_client are lost before they reach a}
+      - alertname: QuicscopeDownstreamLoss
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: b, direction: to_server, method: downstream}
+            exp_annotations: {summary: 3.125% of packets to_server are lost after they pass b}
+      - alertname: QuicscopeObserverLoss
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: c, direction: to_server, method: observer}
+            exp_annotations: {summary: c misses 3.125% of packets to_server; check its mirror port}
+
+  - name: two observers give what lies between them
+    interval: 1m
+    input_series:
+      - series: quicscope_rtt_seconds_count{segment="core", near="client", leg="server_side"}
+        values: *busy
+      - series: quicscope_rtt_seconds_sum{segment="core", near="client", leg="server_side"}
+        values: 0+3840x30 # 62.5 ms
+      - series: quicscope_rtt_seconds_count{segment="core", near="server", leg="server_side"}
+        values: *busy
+      - series: quicscope_rtt_seconds_sum{segment="core", near="server", leg="server_side"}
+        values: 0+960x30 # 15.625 ms
+      - series: quicscope_loss_measured_packets_total{segment="core", near="server", direction="to_client", method="upstream"}
+        values: *busy
+      - series: quicscope_loss_lost_packets_total{segment="core", near="server", direction="to_client", method="upstream"}
+        values: &half 0+30720x30
+      - series: quicscope_loss_measured_packets_total{segment="core", near="client", direction="to_client", method="upstream"}
+        values: *busy
+      - series: quicscope_loss_lost_packets_total{segment="core", near="client", direction="to_client", method="upstream"}
+        values: &five_eighths 0+38400x30
+      - series: quicscope_half_loss_measured_packets_total{segment="core", near="client", leg="client_side"}
+        values: *busy
+      - series: quicscope_half_loss_lost_packets_total{segment="core", near="client", leg="client_side"}
+        values: *half
+      - series: quicscope_half_loss_measured_packets_total{segment="core", near="server", leg="client_side"}
+        values: *busy
+      - series: quicscope_half_loss_lost_packets_total{segment="core", near="server", leg="client_side"}
+        values: *five_eighths
+    promql_expr_test:
+      - expr: segment:quicscope_rtt_seconds:mean5m
+        eval_time: 20m
+        exp_samples:
+          - {labels: 'segment:quicscope_rtt_seconds:mean5m{segment="core"}', value: 0.046875}
+      - expr: segment:quicscope_round_trip_loss:ratio_rate5m
+        eval_time: 20m
+        exp_samples:
+          - {labels: 'segment:quicscope_round_trip_loss:ratio_rate5m{segment="core"}', value: 0.25}
+    alert_rule_test:
+      - alertname: QuicscopeSegmentLoss
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, segment: core, direction: to_client}
+            exp_annotations: {summary: 25% of packets to_client are lost inside core}
+
+  - name: a rise of the RTT is told from a long path
+    interval: 1m
+    input_series:
+      - series: quicscope_rtt_seconds_count{instance="a", leg="client_side"}
+        values: 0+600x90
+      - series: quicscope_rtt_seconds_sum{instance="a", leg="client_side"}
+        values: 0+12x60 756+36x29
+      - series: quicscope_rtt_seconds_count{instance="a", leg="server_side"}
+        values: 0+600x90
+      - series: quicscope_rtt_seconds_sum{instance="a", leg="server_side"}
+        values: 0+180x90
+    alert_rule_test:
+      - {alertname: QuicscopeRttRise, eval_time: 60m, exp_alerts: []}
+      - alertname: QuicscopeRttRise
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, leg: client_side}
+            exp_annotations: {summary: The client_side RTT at a has risen to 60ms}
+
+  - name: an observer in trouble says so
+    interval: 1m
+    input_series:
+      - {series: 'quicscope_flows{instance="a"}', values: 500+0x9 950+0x20}
+      - {series: 'quicscope_max_flows{instance="a"}', values: 1000+0x30}
+      - {series: 'quicscope_skipped_packets_total{instance="b", reason="table_full"}', values: 0+0x9 0+6000x20}
+      - {series: 'quicscope_skipped_packets_total{instance="c", reason="not_udp"}', values: *busy}
+      - {series: 'quicscope_dropped_records_total{instance="c"}', values: 0+5x30}
+    alert_rule_test:
+      - {alertname: QuicscopeTableFull, eval_time: 9m, exp_alerts: []}
+      - alertname: QuicscopeTableFull
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: The flow table of a is full or nearly so; raise --max-flows}
+          - exp_labels: {severity: warning, instance: b}
+            exp_annotations: {summary: The flow table of b is full or nearly so; raise --max-flows}
+      - alertname: QuicscopeRecordsDropped
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: c}
+            exp_annotations: {summary: c drops records; check its stdout and its IPFIX collector}
