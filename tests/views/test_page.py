@@ -1,0 +1,172 @@
+"""The page, served and as a report, in Chromium; and the API behind it."""
+
+import json
+import socket
+import subprocess
+import urllib.error
+import urllib.request
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Iterator
+
+import pytest
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+
+from support.netns import wait_for
+from views.common import (CLIENT_NAME, DATA, SERVER_NAME, SPLIT, awkward_groups, output, records,
+                          simulate)
+
+FLOWS = 40
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+@dataclass
+class Served:
+    url: str
+    process: subprocess.Popen[bytes]
+
+    def get(self, path: str) -> tuple[int, Any]:
+        try:
+            with DIRECT.open(self.url + path, timeout=20) as answer:
+                return answer.status, json.load(answer)
+        except urllib.error.HTTPError as error:
+            return error.code, json.load(error)
+        except urllib.error.URLError:
+            return 0, {}
+
+
+@pytest.fixture(scope="module")
+def capture(quicscope: Path, tmp_path_factory: pytest.TempPathFactory) -> Path:
+    return simulate(quicscope, tmp_path_factory.mktemp("page") / "x.pcap",
+                    f"--flows {FLOWS} --packets 1500 --rate 400 --delay 5,15 --loss 3,1")
+
+
+@pytest.fixture
+def served(sanitized: Path, capture: Path) -> Iterator[Served]:
+    """A `read` that has had the whole capture, and serves it while it waits for more."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    with subprocess.Popen([sanitized, "read", "-", "--format", "none", "--listen", address],
+                          stdin=subprocess.PIPE) as process:
+        assert process.stdin
+        process.stdin.write(capture.read_bytes())
+        process.stdin.flush()
+        server = Served(f"http://{address}/", process)
+        expected = sum(flow[way]["datagrams"] for way in ("to_client", "to_server")
+                       for flow in records(output(sanitized, "read", capture, "--format", "json")))
+        wait_for(lambda: expected == sum(flow["page"]["sort"]["packets"] for flow in
+                                         server.get("api/flows")[1].get("flows", [])), "the flows")
+        yield server
+    assert process.returncode == 0
+
+
+@pytest.fixture(scope="module")
+def chromium() -> Iterator[Any]:
+    options = webdriver.ChromeOptions()
+    for argument in ("--headless=new", "--no-sandbox", "--disable-dev-shm-usage",
+                     "--no-proxy-server", "--window-size=1300,1200",
+                     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"):
+        options.add_argument(argument)
+    with webdriver.Chrome(service=Service("/usr/bin/chromedriver"), options=options) as driver:
+        yield driver
+
+
+def texts(chromium: Any, selector: str) -> list[str]:
+    return list(chromium.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector))
+
+
+def showing(chromium: Any, selector: str, text: str) -> None:
+    wait_for(lambda: text in "".join(texts(chromium, selector)), f"{text} in {selector}")
+
+
+def click(chromium: Any, selector: str) -> None:
+    chromium.execute_script("document.querySelector(arguments[0]).click()", selector)
+
+
+def open_report(chromium: Any, folder: Path, *command: object) -> None:
+    (folder / "report.html").write_text(output(*command, "--format", "html"))
+    chromium.get_log("browser")
+    chromium.get((folder / "report.html").as_uri())
+
+
+def browse_flows(chromium: Any) -> None:
+    """Pages, sorts, filters and picks, which has to work alike with and without a server."""
+    showing(chromium, "#range", f"1 to 15 of {FLOWS}")
+    worst = [float(cell[:-1]) for cell in texts(chromium, "#flows td:nth-child(8)")]
+    assert worst == sorted(worst, reverse=True)
+    click(chromium, "#next")
+    showing(chromium, "#range", "16 to 30")
+    click(chromium, "[data-sort=server_loss]")
+    showing(chromium, "#range", "1 to 15")
+    server_side = [float(cell[:-1]) for cell in texts(chromium, "#flows td:nth-child(7)")]
+    assert server_side == sorted(server_side, reverse=True)
+    client = texts(chromium, "#flows td:first-child")[4]
+    click(chromium, "#flows tbody tr:nth-child(5)")
+    assert texts(chromium, "#client") == [client]
+    chromium.find_element("id", "filter").send_keys(client)
+    showing(chromium, "#range", "1 to 1 of 1")
+    assert len(texts(chromium, "#loss_to_client .legend span")) == 3
+    assert texts(chromium, "#rtt_ms .dygraph-axis-label-y")
+    assert chromium.get_log("browser") == []
+
+
+def test_the_served_page(chromium: Any, served: Served) -> None:
+    chromium.get(served.url)
+    browse_flows(chromium)
+    asked = chromium.execute_script("return performance.getEntriesByType('resource')")
+    assert asked and all(entry["name"].startswith(served.url + "api/") for entry in asked)
+    served.process.communicate()
+    showing(chromium, "#trouble", "does not answer")
+    chromium.get("about:blank")
+
+
+def test_the_report(chromium: Any, sanitized: Path, capture: Path, tmp_path: Path) -> None:
+    open_report(chromium, tmp_path, sanitized, "read", capture)
+    browse_flows(chromium)
+    assert chromium.execute_script("return performance.getEntriesByType('resource')") == []
+
+
+def test_the_picture_and_the_names(chromium: Any, sanitized: Path, tmp_path: Path) -> None:
+    (flow,) = records(output(sanitized, "read", SPLIT, "--format", "json"))
+    open_report(chromium, tmp_path, sanitized, "read", SPLIT, "--groups", awkward_groups(tmp_path))
+    loss = flow["to_client"]["loss"]
+    assert texts(chromium, ".to-client") == [f"{loss['downstream']:.2%} lost",
+                                             f"{loss['upstream']:.2%} lost"]
+    assert texts(chromium, ".leg.server b") == [f"RTT {flow['rtt_server_side']['mean_ms']:.1f} ms"]
+    assert texts(chromium, ".node i") == [CLIENT_NAME, SERVER_NAME]
+    assert set(texts(chromium, "#groups td:first-child")) == {CLIENT_NAME, SERVER_NAME}
+    group_loss = float(texts(chromium, "#groups td:last-child")[0][:-1]) / 100
+    assert group_loss == pytest.approx(loss["end_to_end"], abs=0.002)
+    assert (chromium.title, texts(chromium, "img")) == ("quicscope", [])
+    assert chromium.get_log("browser") == []
+
+
+def test_reports_with_little_to_show(chromium: Any, sanitized: Path, tmp_path: Path) -> None:
+    open_report(chromium, tmp_path, sanitized, "read", DATA / "ngtcp2-plain.pcap.gz")
+    showing(chromium, "#verdict", "loss bits encrypted")
+    showing(chromium, "#loss_to_client", "No flow has revealed this")
+    assert chromium.get_log("browser") == []
+    open_report(chromium, tmp_path, sanitized, "read", SPLIT, "--port", 1)
+    showing(chromium, "#range", "No flows")
+    assert chromium.get_log("browser") == []
+
+
+def test_the_api_pages_through_every_flow(served: Served) -> None:
+    pages = [served.get(f"api/flows?sort=rtt&order=asc&limit=7&offset={offset}")[1]
+             for offset in range(0, FLOWS + 7, 7)]
+    flows = [flow for page in pages for flow in page["flows"]]
+    assert {page["total"] for page in pages} == {len({flow["id"] for flow in flows})} == {FLOWS}
+    times = [flow["rtt"]["mean_ms"] for flow in flows]
+    assert times == sorted(times) and len(times) == FLOWS
+    assert served.get(f"api/flows/{flows[3]['id']}") == (200, flows[3])
+
+
+def test_the_api_names_a_wrong_parameter(served: Served) -> None:
+    for query in ("limit=1001", "limit=-1", "limit=", "offset=1x", "offset=" + "9" * 30,
+                  "sort=colour", "order=up", "filter=" + "x" * 201):
+        status, answer = served.get(f"api/flows?{query}")
+        assert status == 400 and answer["error"].startswith(query.split("=")[0])
+    for path in "api/flows/", "api/flows/4294967295-1", "api/flows/1-", "nothing":
+        assert served.get(path)[0] == 404

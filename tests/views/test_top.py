@@ -1,0 +1,75 @@
+"""quicscope top on a capture, in a real terminal."""
+
+import re
+import subprocess
+from pathlib import Path
+
+from views.common import (CLIENT_NAME, DATA, SPLIT, Terminal, awkward_groups, output, records,
+                          simulate)
+
+
+def clients(screen: str) -> list[str]:
+    return re.findall(r"^([\d.]+:\d+) ", screen, re.MULTILINE)
+
+
+def test_sorting_scrolling_and_filtering(quicscope: Path, sanitized: Path, tmp_path: Path) -> None:
+    capture = simulate(quicscope, tmp_path / "x.pcap", "--flows 1200 --packets 20")
+    flows = records(output(quicscope, "read", capture, "--format", "json"))
+    by_age = [f"{flow['client']}:{flow['client_port']}"
+              for flow in sorted(flows, key=lambda flow: flow["start"])]
+    with Terminal(tmp_path, [sanitized, "top", capture]) as terminal:
+        terminal.showing("1 of 1200")
+        terminal.press("t")
+        assert clients(terminal.showing("v started")) == by_age[::-1][:19]
+        terminal.press("t", "End")
+        assert clients(terminal.showing("1200 of 1200")) == by_age[-19:]
+        terminal.press("/", by_age[600], "Enter")
+        assert clients(terminal.showing("1 of 1 with")) == [by_age[600]]
+        terminal.press("/", "q", "Enter", "Enter")
+        terminal.showing("No flow matches")
+        terminal.press("Escape")
+        terminal.showing("1 of 1200")
+        terminal.press("q")
+        terminal.showing("exit status 0")
+
+
+def test_the_detail_draws_the_path(sanitized: Path, tmp_path: Path) -> None:
+    (flow,) = records(output(sanitized, "read", SPLIT, "--format", "json"))
+    loss = flow["to_client"]["loss"]
+    command = [sanitized, "top", SPLIT, "--groups", awkward_groups(tmp_path)]
+    with Terminal(tmp_path, command, columns=80) as terminal:
+        terminal.showing("1 of 1")
+        terminal.press("g")
+        terminal.showing(CLIENT_NAME)
+        terminal.press("Enter")
+        screen = terminal.showing("| observer |")
+        assert re.search(f"<-+ {loss['downstream']:.2%} lost .*<-+ {loss['upstream']:.2%}", screen)
+        terminal.press("End")
+        terminal.showing("Q blocks of 64")
+        terminal.press("Enter", "?")
+        terminal.showing("sort by RTT")
+        terminal.press("C-c")
+        terminal.showing("exit status 0")
+
+
+def test_any_size_of_terminal(sanitized: Path, tmp_path: Path) -> None:
+    with Terminal(tmp_path, [sanitized, "top", DATA / "picoquic-ql-upstream-ipv6.pcap.gz"]) as top:
+        for columns, lines in (1, 1), (20, 3), (60, 6), (300, 90):
+            output(*top.tmux, "resize-window", "-x", columns, "-y", lines)
+            top.press("Enter", "Down", "Enter", "NPage")
+        top.showing("loss mostly on the server side")
+        top.press("q")
+        top.showing("exit status 0")
+
+
+def test_a_cut_off_capture_says_so(quicscope: Path, tmp_path: Path) -> None:
+    (tmp_path / "cut.gz").write_bytes(SPLIT.read_bytes()[:100001])
+    with Terminal(tmp_path, [quicscope, "top", tmp_path / "cut.gz"]) as terminal:
+        assert clients(terminal.showing("the results so far"))
+        terminal.press("q")
+        terminal.showing("exit status 1")
+
+
+def test_top_needs_a_terminal(quicscope: Path) -> None:
+    done = subprocess.run([quicscope, "top", SPLIT], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (2, "") and "needs a terminal" in done.stderr
