@@ -77,6 +77,12 @@ def texts(chromium: Any, selector: str) -> list[str]:
         "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector))
 
 
+def percents(chromium: Any, selector: str) -> list[float]:
+    known = [float(cell[:-1]) for cell in texts(chromium, selector) if cell != "-"]
+    assert known
+    return known
+
+
 def showing(chromium: Any, selector: str, text: str) -> None:
     wait_for(lambda: text in "".join(texts(chromium, selector)), f"{text} in {selector}")
 
@@ -94,13 +100,13 @@ def open_report(chromium: Any, folder: Path, *command: object) -> None:
 def browse_flows(chromium: Any) -> None:
     """Pages, sorts, filters and picks, which has to work alike with and without a server."""
     showing(chromium, "#range", f"1 to 15 of {FLOWS}")
-    worst = [float(cell[:-1]) for cell in texts(chromium, "#flows td:nth-child(8)")]
+    worst = percents(chromium, "#flows td:nth-child(8)")
     assert worst == sorted(worst, reverse=True)
     click(chromium, "#next")
     showing(chromium, "#range", "16 to 30")
     click(chromium, "[data-sort=server_loss]")
     showing(chromium, "#range", "1 to 15")
-    server_side = [float(cell[:-1]) for cell in texts(chromium, "#flows td:nth-child(7)")]
+    server_side = percents(chromium, "#flows td:nth-child(7)")
     assert server_side == sorted(server_side, reverse=True)
     client = texts(chromium, "#flows td:first-child")[4]
     click(chromium, "#flows tbody tr:nth-child(5)")
@@ -137,7 +143,7 @@ def test_the_picture_and_the_names(chromium: Any, sanitized: Path, tmp_path: Pat
     assert texts(chromium, ".leg.server b") == [f"RTT {flow['rtt_server_side']['mean_ms']:.1f} ms"]
     assert texts(chromium, ".node i") == [CLIENT_NAME, SERVER_NAME]
     assert set(texts(chromium, "#groups td:first-child")) == {CLIENT_NAME, SERVER_NAME}
-    group_loss = float(texts(chromium, "#groups td:last-child")[0][:-1]) / 100
+    group_loss = percents(chromium, "#groups td:last-child")[0] / 100
     assert group_loss == pytest.approx(loss["end_to_end"], abs=0.002)
     assert (chromium.title, texts(chromium, "img")) == ("quicscope", [])
     assert chromium.get_log("browser") == []

@@ -72,7 +72,7 @@ def test_samples_add_up_to_the_record(quicscope: Path) -> None:
 def test_samples_need_json(quicscope: Path, format: str) -> None:
     done = subprocess.run([quicscope, "read", SPLIT, "--samples", "--format", format],
                           capture_output=True, text=True)
-    assert (done.returncode, done.stdout) == (2, "") and "--format json" in done.stderr
+    assert (done.returncode, done.stdout) == (2, "") and "prints JSON lines" in done.stderr
 
 
 def test_group_names_stay_text(sanitized: Path, tmp_path: Path) -> None:

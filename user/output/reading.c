@@ -51,12 +51,14 @@ static void losses_of(const struct record *record, struct losses *losses)
 		       record->direction[QS_TO_CLIENT].loss[LOSS_ROUND_TRIP]);
 }
 
-/* Below zero for figures that should yield to any others; NAN if there are none. */
+/* A direction with only a partial figure, mostly one of ACKs, has to be clearly the worse. */
 static double gravity(const double loss[LEGS])
 {
 	double most = highest_loss(loss);
 
-	return isnan(loss[LEG_WHOLE]) && most <= SKIPPED_NUMBER_LOSS ? most - 1 : most;
+	if (!isnan(loss[LEG_WHOLE]))
+		return most;
+	return most <= SKIPPED_NUMBER_LOSS ? most - 1 : most / 2;
 }
 
 enum way reading_worse_way(const struct losses *losses)

@@ -107,10 +107,6 @@ int stream_open(const struct options *options, bool live, struct consumer **cons
 {
 	struct stream *stream;
 
-	if (options->samples && options->format == FORMAT_CSV) {
-		message("--samples prints JSON lines, which do not fit into CSV; use --format json");
-		return EXIT_USAGE;
-	}
 	if (options->format == FORMAT_TABLE && !options->samples)
 		return listing_open(options, live, consumer);
 	stream = allocate(1, sizeof(*stream));

@@ -83,10 +83,7 @@ int report_open(const struct options *options, struct consumer **consumer)
 {
 	struct report *report;
 
-	if (options->samples) {
-		message("--samples prints JSON lines, which do not fit into HTML; use --format json");
-		return EXIT_USAGE;
-	}
+	(void)options;
 	if (isatty(STDOUT_FILENO)) {
 		message("--format html would fill the terminal with markup; add > report.html");
 		return EXIT_USAGE;

@@ -1,0 +1,116 @@
+"""The outputs of a live observer, on a veth pair in a namespace."""
+
+import gzip
+import re
+import signal
+import struct
+import subprocess
+from pathlib import Path
+from typing import Any, Iterator
+
+import pytest
+
+from support.netns import Namespace, Network, connect, wait_for
+from views.common import SPLIT, Terminal, records, simulate
+
+pytestmark = pytest.mark.root
+FLOWS = 6000  # their records are more than the backlog holds
+
+
+@pytest.fixture
+def host() -> Iterator[Namespace]:
+    with Network() as network:
+        namespace = network.namespace()
+        connect(namespace, "out", namespace, "tap")
+        yield namespace
+
+
+def send(host: Namespace, capture: bytes) -> None:
+    """Sends the frames of a pcap file, padded to their true length, once the observer is there."""
+    wait_for(lambda: "xdp" in host.run("ip link show tap"), "the observer")
+    at = 24
+    with host.packet_socket("out") as wire:
+        while at < len(capture):
+            captured, length = struct.unpack_from("<II", capture, at + 8)
+            wire.send(capture[at + 16:at + 16 + captured].ljust(length, b"\0"))
+            at += 16 + captured
+
+
+def run(host: Namespace, quicscope: Path, stdout: Any) -> subprocess.Popen[str]:
+    return host.start([quicscope, "run", "-i", "tap", "--ingress-only", "--mode", "generic",
+                       "--format", "json", "--interval", "0.2"],
+                      stdout=stdout, stderr=subprocess.PIPE, text=True)
+
+
+def test_stalled_stdout_drops_and_counts(host: Namespace, quicscope: Path, tmp_path: Path) -> None:
+    capture = simulate(quicscope, tmp_path / "x.pcap", f"--flows {FLOWS} --packets 2")
+    process = run(host, quicscope, subprocess.PIPE)
+    assert process.stdout and process.stderr
+    send(host, capture.read_bytes())
+    assert any("records are dropped" in line for line in process.stderr)
+    process.send_signal(signal.SIGTERM)
+    assert process.wait(30) == 0
+    dropped = re.search(r"(\d+) records were dropped", process.stderr.read())
+    written = records(process.stdout.read())
+    assert written and dropped and len(written) + int(dropped[1]) >= 2 * FLOWS
+
+
+def test_a_reader_that_wakes_up_gets_every_final_record(host: Namespace, quicscope: Path,
+                                                        tmp_path: Path) -> None:
+    capture = simulate(quicscope, tmp_path / "x.pcap", f"--flows {FLOWS} --packets 2")
+    process = run(host, quicscope, subprocess.PIPE)
+    assert process.stdout and process.stderr
+    send(host, capture.read_bytes())
+    assert any("records are dropped" in line for line in process.stderr)
+    process.send_signal(signal.SIGTERM)
+    text = process.stdout.read()
+    assert sum(flow["final"] for flow in records(text)) == FLOWS
+    (summary,) = records(text.splitlines()[-1], "summary")
+    assert f" {summary['records_dropped']} records were dropped" in process.stderr.read()
+
+
+def test_a_full_disk_ends_the_run(host: Namespace, quicscope: Path, tmp_path: Path) -> None:
+    capture = simulate(quicscope, tmp_path / "x.pcap", "--packets 10")
+    with open("/dev/full", "w") as full:
+        process = run(host, quicscope, full)
+    send(host, capture.read_bytes())
+    assert "No space left" in process.communicate(timeout=30)[1]
+    assert process.returncode == 1 and "xdp" not in host.run("ip link show tap")
+
+
+def watch(host: Namespace, quicscope: Path, folder: Path, *command: object) -> Terminal:
+    with host.entered():
+        terminal = Terminal(folder, [quicscope, *command, "-i", "tap", "--ingress-only",
+                                     "--mode", "generic", "--interval", "0.2"], columns=100)
+    return terminal
+
+
+def test_the_table_is_redrawn_in_place(host: Namespace, quicscope: Path, tmp_path: Path) -> None:
+    with watch(host, quicscope, tmp_path, "run") as terminal:
+        terminal.showing("0 packets measured")
+        send(host, gzip.decompress(SPLIT.read_bytes()))
+        screen = terminal.showing("11877 packets measured")
+        assert screen.count("packets measured") == screen.count(":443 ") == 1
+        terminal.press("C-c")
+        screen = terminal.showing("exit status 0")
+        assert screen.count(":443 ") == 1 and "so far" not in screen
+
+
+def test_top_follows_a_flow_to_its_end(host: Namespace, quicscope: Path, tmp_path: Path) -> None:
+    with watch(host, quicscope, tmp_path, "top", "--idle-timeout", 3) as terminal:
+        terminal.showing("No flows")
+        send(host, gzip.decompress(SPLIT.read_bytes()))
+        terminal.showing("192.0.2.10:")
+        terminal.press("Enter")
+        terminal.showing("10288")
+        terminal.showing("this flow has ended")
+        terminal.press("q")
+        terminal.showing("exit status 0")
+    assert "xdp" not in host.run("ip link show tap")
+
+
+def test_top_ends_with_its_terminal(host: Namespace, quicscope: Path, tmp_path: Path) -> None:
+    with watch(host, quicscope, tmp_path, "top") as terminal:
+        terminal.showing("No flows")
+        assert "xdp" in host.run("ip link show tap")
+    wait_for(lambda: "xdp" not in host.run("ip link show tap"), "top to detach")
