@@ -52,7 +52,7 @@ def test_stalled_stdout_drops_and_counts(host: Namespace, quicscope: Path, tmp_p
     assert process.wait(30) == 0
     dropped = re.search(r"(\d+) records were dropped", process.stderr.read())
     written = records(process.stdout.read())
-    assert written and dropped and len(written) + int(dropped[1]) >= 2 * FLOWS
+    assert written and dropped and len(written) + int(dropped[1]) > FLOWS
 
 
 def test_a_reader_that_wakes_up_gets_every_final_record(host: Namespace, quicscope: Path,

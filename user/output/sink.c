@@ -183,6 +183,14 @@ void sink_put(struct sink *sink, struct text *record, enum worth worth)
 		drain(sink);
 }
 
+/* After 2>&1, a complaint about the stall would be stuck in it. */
+static bool stderr_has_room(void)
+{
+	struct pollfd room = { .fd = STDERR_FILENO, .events = POLLOUT };
+
+	return poll(&room, 1, 0) > 0;
+}
+
 static int explain_error(int error)
 {
 	if (error == EPIPE || error == ECONNRESET)
@@ -200,7 +208,7 @@ int sink_flush(struct sink *sink)
 		return explain_error(sink->error);
 	if (sink->lingering)
 		return 0;
-	if (*sink->dropped && !sink->warned) {
+	if (*sink->dropped && !sink->warned && stderr_has_room()) {
 		message("stdout is not read fast enough, so records are dropped and counted; "
 			"read faster, or raise --interval");
 		sink->warned = true;
@@ -221,7 +229,7 @@ void sink_linger(struct sink *sink)
 void sink_close(struct sink *sink)
 {
 	*sink->dropped += sink->count;
-	if (*sink->dropped && !sink->error)
+	if (*sink->dropped && !sink->error && stderr_has_room())
 		message("%" PRIu64 " records were dropped because stdout was not read in time",
 			*sink->dropped);
 	if (sink->own_fd >= 0)
