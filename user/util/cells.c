@@ -1,10 +1,18 @@
 #include "util/cells.h"
 
+#include <ctype.h>
 #include <stdbool.h>
 #include <string.h>
 
 #define SEPARATORS ",;\t"
 #define NO_BREAK_SPACE "\xc2\xa0"
+
+/* "Customer #2" and "C#" are names. */
+static bool starts_comment(const char *line, const char *at)
+{
+	return *at == '#' &&
+	       (at == line || (strchr(" " SEPARATORS, at[-1]) && !isdigit((unsigned char)at[1])));
+}
 
 /* Ends the line at a comment, and returns the first separator outside quotes, or 0. */
 static char survey_line(char *line)
@@ -16,7 +24,7 @@ static char survey_line(char *line)
 		quoted ^= *at == '"';
 		if (quoted)
 			continue;
-		if (*at == '#' && (at == line || strchr(" " SEPARATORS, at[-1]))) {
+		if (starts_comment(line, at)) {
 			*at = '\0';
 			break;
 		}

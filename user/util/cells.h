@@ -12,7 +12,7 @@ struct cells {
 
 /*
  * Splits `line` in place at its first kind of separator: comma, semicolon or tab, and failing
- * those at the first space. Cells may be quoted, and a '#' that starts a word starts a comment.
+ * those at the first space. Cells may be quoted, and '#' starts a comment.
  * Returns null, or what is wrong.
  */
 const char *cells_split(char *line, struct cells *cells);

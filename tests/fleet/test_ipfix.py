@@ -1,0 +1,117 @@
+"""--ipfix, as nfcapd and tshark understand it."""
+import json
+import math
+import socket
+import struct
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import pytest
+from fleet.programs import DATA, DIRECTIONS, attempt, complaint, output, records, simulate
+from support.netns import wait_for
+
+CAPTURES = ["picoquic-ql-split", "picoquic-ql-upstream-ipv6"]
+
+
+def collector() -> socket.socket:
+    listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    listener.bind(("127.0.0.1", 0))
+    listener.settimeout(0.2)
+    return listener
+
+
+def free_port() -> int:
+    with collector() as listener:
+        return int(listener.getsockname()[1])
+
+
+def exported(*command: object) -> list[bytes]:
+    messages: list[bytes] = []
+    with collector() as listener:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
+        place = "%s:%d" % listener.getsockname()
+        with subprocess.Popen([*map(str, command), "--format", "none", "--ipfix", place]) as process:
+            while True:
+                ended = process.poll() is not None
+                try:
+                    messages.append(listener.recv(65536))
+                except TimeoutError:
+                    if ended:
+                        break
+    assert process.returncode == 0
+    return messages
+
+
+def dissect(messages: list[bytes], folder: Path) -> list[dict[str, Any]]:
+    """The data records, which tshark must have no complaint about, such as a gap in the sequence."""
+    (folder / "hex").write_text("".join(f"0000 {message.hex(' ')}\n" for message in messages))
+    output("text2pcap", "-u", "4739,4739", folder / "hex", folder / "ipfix.pcap")
+    text = output("tshark", "-n", "-r", folder / "ipfix.pcap", "-T", "json", "--no-duplicate-keys")
+    assert "_ws.expert" not in text and "_ws.malformed" not in text
+    return [flow for packet in json.loads(text)
+            for name, found in packet["_source"]["layers"]["cflow"].items() if name.startswith("Set")
+            for key, flow in found.items() if key.startswith("Flow ")]
+
+
+@pytest.mark.parametrize("name", CAPTURES)
+def test_tshark_reads_deltas_that_add_up(sanitized: Path, tmp_path: Path, name: str) -> None:
+    (tmp_path / "groups").write_text("0.0.0.0/0,world\n::/0,world\n")
+    command = (sanitized, "read", DATA / f"{name}.pcap.gz", "--groups", tmp_path / "groups")
+    (flow,) = records(*command)
+    found = dissect(exported(*command, "--interval", 1), tmp_path)
+    assert len({record["cflow.flow_id"] for record in found}) == 1
+    for direction, port in zip(DIRECTIONS, (flow["client_port"], flow["server_port"])):
+        own = [record for record in found if int(record["cflow.srcport"]) == port]
+        assert len(own) > 3
+        assert sum(int(r["cflow.packets"]) for r in own) == flow[direction]["datagrams"]
+        assert sum(int(r["cflow.transport_octet_delta_count"]) for r in own) == flow[direction]["bytes"]
+        ours = [None, *(bytes.fromhex(value.replace(":", ""))
+                        for value in own[-1]["cflow.enterprise_private_entry"])]
+        for element, value in ((3, flow["rtt"]["mean_ms"]), (7, flow["rtt_server_side"]["mean_ms"]),
+                               (8, flow[direction]["loss"]["upstream"]),
+                               (9, flow[direction]["loss"]["downstream"])):
+            assert struct.unpack("!f", ours[element])[0] == pytest.approx(
+                math.nan if value is None else value, rel=1e-4, nan_ok=True)
+        assert ours[19].decode().split(",") == flow[direction]["signals"]
+        assert ours[-1] == b"world"
+
+
+def test_a_late_collector_learns_the_templates(quicscope: Path, tmp_path: Path) -> None:
+    capture = simulate(quicscope, tmp_path / "many.pcap", "--flows 1500 --packets 5")
+    messages = exported(quicscope, "read", capture)
+    assert max(map(len, messages)) <= 1232
+    again = next(i for i, message in enumerate(messages) if i and message[16:18] == b"\0\2")
+    assert messages[again][16:] == messages[0][16:]
+    assert dissect(messages[again:again + 3], tmp_path)
+
+
+@pytest.mark.parametrize("name", CAPTURES)
+def test_nfcapd_stores_the_same_totals(quicscope: Path, tmp_path: Path, name: str) -> None:
+    capture, port = DATA / f"{name}.pcap.gz", free_port()
+
+    def is_bound_and_idle() -> bool:
+        rows = map(str.split, Path("/proc/net/udp").read_text().splitlines())
+        return any(row[1] == f"0100007F:{port:04X}" and row[4].endswith(":00000000") for row in rows)
+
+    with subprocess.Popen(["nfcapd", "-b", "127.0.0.1", "-p", str(port), "-w", tmp_path]) as nfcapd:
+        try:
+            wait_for(is_bound_and_idle, "nfcapd to listen")
+            *_, flow = records(quicscope, "read", capture, "--interval", 1, "--ipfix", f"127.0.0.1:{port}")
+            wait_for(is_bound_and_idle, "nfcapd to read")
+        finally:
+            nfcapd.terminate()
+    sums = output("nfdump", "-R", tmp_path, "-a", "-q", "-N", "-6", "-o", "fmt:%sa %sp %pr %pkt %byt")
+    headers = 48 if ":" in flow["client"] else 28
+    assert sorted(map(str.split, sums.splitlines())) == sorted(
+        [flow[end], str(flow[f"{end}_port"]), "17", str(flow[way]["datagrams"]),
+         str(flow[way]["bytes"] + headers * flow[way]["datagrams"])]
+        for end, way in zip(("client", "server"), DIRECTIONS))
+
+
+def test_a_missing_collector_is_reported(sanitized: Path) -> None:
+    command = (sanitized, "read", DATA / f"{CAPTURES[0]}.pcap.gz", "--ipfix")
+    result = attempt(*command, f"127.0.0.1:{free_port()}")
+    assert result.returncode == 1 and "refused" in result.stderr
+    assert "192.0.2.10" in result.stdout
+    assert "HOST:PORT" in complaint(2, *command, 4739)

@@ -1,0 +1,79 @@
+"""quicscope segment, on the records of two simulated taps."""
+import csv
+import json
+from pathlib import Path
+
+import pytest
+from fleet.programs import attempt, complaint, output, records, simulate
+
+PATH = "--taps 2 --delay 3,10,5 --loss 1,3,0.5 --loss-to-server 1,1,0.5 --traffic duplex --flows 2"
+
+
+def observe(quicscope: Path, folder: Path, options: str = "") -> list[Path]:
+    simulate(quicscope, folder / "tap.pcap", f"{PATH} {options}")
+    files = [folder / "a.json", folder / "b.json"]
+    for tap, file in enumerate(files, 1):
+        file.write_text(output(quicscope, "read", folder / f"tap-{tap}.pcap", "--format", "json",
+                               "--interval", 1))
+    return files
+
+
+def shift(file: Path, *offsets_s: float) -> None:
+    """Repeats the file's flows once for each offset of their start."""
+    flows = [line for line in map(json.loads, file.read_text().splitlines()) if line["type"] == "flow"]
+    file.write_text("".join(json.dumps({**flow, "start": flow["start"] + offset}) + "\n"
+                            for offset in offsets_s for flow in flows))
+
+
+@pytest.mark.parametrize("near, order", [("a", 1), ("b", -1)])
+def test_delay_and_loss_in_either_order(sanitized: Path, quicscope: Path, tmp_path: Path, near: str,
+                                        order: int) -> None:
+    flows = records(sanitized, "segment", *observe(quicscope, tmp_path)[::order])
+    assert len(flows) == 2
+    for flow in flows:
+        assert (flow["near_client"], flow["notes"]) == (near, [])
+        assert flow["rtt_ms"] == pytest.approx(20, abs=0.5)
+        for direction, sign in (("to_server", order), ("to_client", -order)):
+            before, after = [flow[direction][f"datagrams_{tap}"] for tap in "ab"][::sign]
+            assert flow[direction]["loss"] == pytest.approx(1 - after / before, abs=0.001)
+            assert flow[direction]["delay_ms"] == pytest.approx(10, abs=0.5)
+
+
+def test_t_gives_the_round_trip_loss_only(sanitized: Path, quicscope: Path, tmp_path: Path) -> None:
+    flow = records(sanitized, "segment", *observe(quicscope, tmp_path, "--bits spin,delay,t"))[0]
+    assert (flow["to_client"]["loss"], flow["notes"]) == (None, ["no_q"])
+    assert flow["round_trip_loss"] == pytest.approx(1 - 0.97 * 0.99, abs=0.015)
+
+
+def test_protected_bits_give_no_figure(sanitized: Path, quicscope: Path, tmp_path: Path) -> None:
+    files = observe(quicscope, tmp_path, "--bits random,random,random --packets 500 --ipv6")
+    for row in csv.DictReader(output(sanitized, "segment", *files, "--format", "csv").splitlines()):
+        assert row["rtt_ms"] == row["to_client_loss"] == row["near_client"] == ""
+        assert row["notes"] == "no_rtt no_q"
+    table = output(sanitized, "segment", *files)
+    assert "needs the Q bit" in table and max(map(len, table.splitlines())) <= 100
+
+
+def test_reused_ports_and_a_wrong_clock(sanitized: Path, quicscope: Path, tmp_path: Path) -> None:
+    a, b = observe(quicscope, tmp_path, "--packets 3000")
+    first_s = records(sanitized, "segment", a, b)[0]["start"]
+    shift(a, 0, 20, 40)
+    shift(b, 21, 500)
+    flows = records(sanitized, "segment", a, b)
+    assert [round(flow["start"] - first_s) for flow in flows] == [20, 20]
+    assert (flows[0]["to_server"]["delay_ms"], flows[0]["notes"]) == (None, ["clocks_differ"])
+    assert "4 seen only by A, 2 only by B" in attempt(sanitized, "segment", a, b).stderr
+
+
+def test_wrong_files(sanitized: Path, quicscope: Path, tmp_path: Path) -> None:
+    a, b = observe(quicscope, tmp_path, "--packets 100")
+    good = b.read_text()
+    assert "check the path" in complaint(1, sanitized, "segment", a, tmp_path / "none")
+    for content, cause in (("", "no flow records"), ("start,end\n", "line 1: not a JSON"),
+                           ('\n{"type": "flow", "schema": 1}\n', "line 2: not a flow record"),
+                           (good.replace('"10.', '"11.'), "no flow is in both")):
+        b.write_text(content)
+        assert cause in complaint(1, sanitized, "segment", a, b)
+    b.write_text(good + '{"type": "fl')
+    result = attempt(sanitized, "segment", a, b)
+    assert result.returncode == 0 and "cut off" in result.stderr and "10.0.0.1" in result.stdout

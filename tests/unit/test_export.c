@@ -1,0 +1,100 @@
+/* Histogram buckets, the roster of labelled flows, and the forms of --listen and --ipfix. */
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+
+#include <cmocka.h>
+
+#include "export/roster.h"
+#include "export/socket.h"
+#include "export/tally.h"
+#include "util/memory.h"
+
+static void a_bound_belongs_to_its_bucket(void **state)
+{
+	(void)state;
+	for (size_t i = 0; i < RTT_BOUNDS; i++) {
+		struct recent recent = { .rtt = { { 3, 3ULL * rtt_bounds_us[i] },
+						  { 3, 3ULL * rtt_bounds_us[i] + 1 } } };
+		struct tally tally = { 0 };
+
+		tally_add_rtts(&tally, &recent);
+		assert_int_equal(tally.rtt[0].samples[i], 3);
+		assert_int_equal(tally.rtt[1].samples[i + 1], 3);
+	}
+}
+
+static void update(struct roster *roster, uint32_t slot, uint32_t signals, bool final)
+{
+	struct record record = { .slot = slot, .final = final, .direction[0].signals = signals };
+
+	roster_update(roster, &record);
+}
+
+static uint32_t listed(const struct roster *roster)
+{
+	uint32_t slots = 0;
+
+	for (size_t i = 0; i < roster->count; i++)
+		slots |= 1U << roster->flows[i].slot;
+	return slots;
+}
+
+static void only_a_flow_without_signals_gives_way(void **state)
+{
+	const uint32_t spin = 1U << QS_SIGNAL_SPIN;
+	struct roster roster;
+
+	(void)state;
+	roster_init(&roster, 2);
+	update(&roster, 0, 0, false);
+	update(&roster, 1, 0, false);
+	update(&roster, 1, spin, false);
+	update(&roster, 2, 0, false);
+	assert_int_equal(listed(&roster), 0x03);
+	update(&roster, 3, spin, false);
+	update(&roster, 4, spin, false);
+	assert_int_equal(listed(&roster), 0x0a);
+	update(&roster, 1, spin, true);
+	update(&roster, 4, spin, false);
+	update(&roster, 3, spin, true);
+	assert_int_equal(listed(&roster), 0x10);
+	roster_free(&roster);
+}
+
+static void either_part_of_a_place_may_be_left_out(void **state)
+{
+	static const struct {
+		const char *text, *host;
+		uint32_t port;
+	} good[] = {
+		{ "", "home", 1 },       { "80", "home", 80 },
+		{ ":80", "home", 80 },   { "10.0.0.1", "10.0.0.1", 1 },
+		{ "box:80", "box", 80 }, { "[::1]:80", "::1", 80 },
+		{ "[::]", "::", 1 },     { "fe80::1", "fe80::1", 1 },
+	};
+	static const char *const bad[] = { "65536", "box:",  "box:-1",  "box:80x",
+					   "[::1",  "[]:80", "[::1]80", "http://box:80" };
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(good); i++) {
+		struct place place = { "home", 1 };
+
+		assert_true(place_parse(good[i].text, &place));
+		assert_string_equal(place.host, good[i].host);
+		assert_int_equal(place.port, good[i].port);
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(bad); i++)
+		assert_false(place_parse(bad[i], &(struct place){ 0 }));
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_bound_belongs_to_its_bucket),
+		cmocka_unit_test(only_a_flow_without_signals_gives_way),
+		cmocka_unit_test(either_part_of_a_place_may_be_left_out),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
