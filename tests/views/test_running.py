@@ -11,7 +11,7 @@ from typing import Any, Iterator
 import pytest
 
 from support.netns import Namespace, Network, connect, wait_for
-from views.common import SPLIT, Terminal, records, simulate
+from views.common import SPLIT, Terminal, output, records, simulate
 
 pytestmark = pytest.mark.root
 FLOWS = 6000  # their records are more than the backlog holds
@@ -42,31 +42,29 @@ def run(host: Namespace, quicscope: Path, stdout: Any) -> subprocess.Popen[str]:
                       stdout=stdout, stderr=subprocess.PIPE, text=True)
 
 
-def test_stalled_stdout_drops_and_counts(host: Namespace, quicscope: Path, tmp_path: Path) -> None:
+@pytest.fixture
+def stalled(host: Namespace, quicscope: Path, tmp_path: Path) -> subprocess.Popen[str]:
+    """An observer that has been asked to stop after it began to drop records."""
     capture = simulate(quicscope, tmp_path / "x.pcap", f"--flows {FLOWS} --packets 2")
     process = run(host, quicscope, subprocess.PIPE)
-    assert process.stdout and process.stderr
     send(host, capture.read_bytes())
-    assert any("records are dropped" in line for line in process.stderr)
+    assert process.stderr and any("records are dropped" in line for line in process.stderr)
     process.send_signal(signal.SIGTERM)
-    assert process.wait(30) == 0
-    dropped = re.search(r"(\d+) records were dropped", process.stderr.read())
-    written = records(process.stdout.read())
-    assert written and dropped and len(written) + int(dropped[1]) > FLOWS
+    return process
 
 
-def test_a_reader_that_wakes_up_gets_every_final_record(host: Namespace, quicscope: Path,
-                                                        tmp_path: Path) -> None:
-    capture = simulate(quicscope, tmp_path / "x.pcap", f"--flows {FLOWS} --packets 2")
-    process = run(host, quicscope, subprocess.PIPE)
-    assert process.stdout and process.stderr
-    send(host, capture.read_bytes())
-    assert any("records are dropped" in line for line in process.stderr)
-    process.send_signal(signal.SIGTERM)
-    text = process.stdout.read()
+def test_stalled_stdout_drops_and_counts(stalled: subprocess.Popen[str]) -> None:
+    assert stalled.wait(30) == 0
+    text, messages = stalled.communicate()
+    dropped = re.search(r"(\d+) records were dropped", messages)
+    assert records(text) and dropped and len(records(text)) + int(dropped[1]) > FLOWS
+
+
+def test_a_reader_that_wakes_up_gets_every_final_record(stalled: subprocess.Popen[str]) -> None:
+    text, messages = stalled.communicate(timeout=60)
     assert sum(flow["final"] for flow in records(text)) == FLOWS
     (summary,) = records(text.splitlines()[-1], "summary")
-    assert f" {summary['records_dropped']} records were dropped" in process.stderr.read()
+    assert f" {summary['records_dropped']} records were dropped" in messages
 
 
 def test_a_full_disk_ends_the_run(host: Namespace, quicscope: Path, tmp_path: Path) -> None:
@@ -114,3 +112,22 @@ def test_top_ends_with_its_terminal(host: Namespace, quicscope: Path, tmp_path: 
         terminal.showing("No flows")
         assert "xdp" in host.run("ip link show tap")
     wait_for(lambda: "xdp" not in host.run("ip link show tap"), "top to detach")
+
+
+def test_top_reads_a_pinned_observer(host: Namespace, quicscope: Path, tmp_path: Path) -> None:
+    bpffs = tmp_path / "bpf"
+    bpffs.mkdir()
+    output("mount", "-t", "bpf", "bpf", bpffs)
+    try:
+        loader = host.start([quicscope, "run", "-i", "tap", "--ingress-only", "--mode", "generic",
+                             "--format", "none", "--pin", bpffs / "pin"])
+        send(host, gzip.decompress(SPLIT.read_bytes()))
+        loader.terminate()
+        assert loader.wait(30) == 0
+        with Terminal(tmp_path, [quicscope, "top", "--pin", bpffs / "pin"]) as terminal:
+            assert "loss mostly on the client side" in terminal.showing("11877")
+            terminal.press("q")
+            terminal.showing("exit status 0")
+        assert "xdp" in host.run("ip link show tap")
+    finally:
+        output("umount", bpffs)

@@ -25,7 +25,7 @@ void put_count(struct text *out, uint64_t count)
 
 void put_scaled(struct text *out, uint64_t scaled, unsigned int decimals)
 {
-	char digits[20];
+	char digits[20] = { 0 };
 	char *end = digits + sizeof(digits);
 	char *start = digits_before(end, scaled, decimals + 1);
 	char *point = end - decimals;

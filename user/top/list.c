@@ -22,7 +22,7 @@ static const struct column {
 	enum ink ink;
 } columns[] = {
 	{ "started", SORT_START, 10, 132, INK_PLAIN },
-	{ "packets", SORT_PACKETS, 10, 90, INK_PLAIN },
+	{ "packets", SORT_PACKETS, 9, 90, INK_PLAIN },
 	{ "RTT", SORT_RTT, 10, 0, INK_PLAIN },
 	{ "client", SORT_CLIENT_LOSS, 9, 0, INK_CLIENT },
 	{ "server", SORT_SERVER_LOSS, 9, 0, INK_SERVER },
