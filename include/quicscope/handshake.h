@@ -37,7 +37,7 @@ QS_INLINE bool qs_starts_another(const struct qs_datagram *datagram, __u32 newes
 {
 	const struct qs_connection *connection = qs_connection_at(newest);
 
-	if (!connection || connection->crowded || datagram->kind > QS_ZERO_RTT)
+	if (!connection || connection->crowded || datagram->kind > QS_ZERO_RTT || datagram->ids_cut)
 		return false;
 	if (side != connection->client_side)
 		return datagram->dcid_length;
@@ -165,6 +165,6 @@ QS_STEP int qs_follow_handshake(const struct qs_datagram *datagram, __u32 slot, 
 	connection->dcid[side] = datagram->dcid;
 	connection->scid[side] = datagram->scid;
 	connection->dcid_length[side] = datagram->dcid_length + 1;
-	connection->scid_length[side] = datagram->scid_length + 1;
+	connection->scid_length[side] = datagram->ids_cut ? 0 : datagram->scid_length + 1;
 	return 0;
 }

@@ -24,6 +24,7 @@ struct qs_datagram {
 	__u8 dcid_length;
 	__u8 scid_length;
 	enum qs_kind kind;
+	bool ids_cut; /* the capture's snap length ends inside them, so they name nothing */
 	bool has_handshake;
 	bool has_bits;
 	bool efmp; /* the bits came from an EFMP packet */
@@ -128,6 +129,7 @@ QS_STEP int qs_parse_quic_packet(qs_frame *frame, struct qs_datagram *datagram, 
 		datagram->scid = qs_cid_at(frame, scid_at, scid_length);
 		datagram->dcid_length = dcid_length;
 		datagram->scid_length = scid_length;
+		datagram->ids_cut = datagram->at > readable;
 	}
 	if (kind >= QS_RETRY)
 		return false;

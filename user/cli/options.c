@@ -18,7 +18,7 @@ enum {
 	ATTACHING = RUN | TOP,
 	MEASURING = RUN | READ | TOP,
 	EXPORTING = RUN | READ,
-	REPORTING = MEASURING | SHOW,
+	REPORTING = MEASURING | SHOW | DETACH,
 };
 
 static const char *const formats[] = { "table", "json", "csv", "html", "none", NULL };
@@ -46,7 +46,7 @@ static const struct flag flags[] = {
 	  .choices = engines, .preset = "user", .commands = READ | TOP },
 
 	{ "format", "FORMAT", parse_choice, FIELD(format), "what goes to stdout",
-	  .choices = formats, .preset = "table", .commands = EXPORTING | SHOW | SEGMENT },
+	  .choices = formats, .preset = "table", .commands = EXPORTING | SHOW | DETACH | SEGMENT },
 	{ "interval", "SECONDS", parse_real, FIELD(interval_s),
 	  "the time between interim records; 0 for final ones only",
 	  .max = 86400, .preset = "1", .commands = RUN },
@@ -149,7 +149,7 @@ const struct syntax show_syntax = {
 const struct syntax detach_syntax = {
 	.name = "detach",
 	.operands = "DIR",
-	.summary = "Remove an observer that run --pin DIR left in place.",
+	.summary = "Remove a pinned observer, and print its final records.",
 	.examples = "sudo quicscope detach /sys/fs/bpf/quicscope",
 	.max_operands = 1,
 	TAKES(DETACH),

@@ -26,6 +26,11 @@ static inline uint64_t timestamp_us(const struct timeval *stamp)
 	return (seconds * QS_SECOND + (uint32_t)stamp->tv_usec) & ((1ULL << CLOCK_STEP_SHIFT) - 1);
 }
 
+static inline bool replay_clock_would_leap(const struct replay_clock *clock, uint64_t wall_us)
+{
+	return wall_us > clock->now.wall_us + CLOCK_LONGEST_GAP_US && clock->started;
+}
+
 static inline void replay_clock_set(struct replay_clock *clock, uint64_t wall_us)
 {
 	uint64_t last_us = clock->started ? clock->now.wall_us : wall_us;
@@ -38,7 +43,8 @@ static inline void replay_clock_set(struct replay_clock *clock, uint64_t wall_us
 		clock->steps++;
 	clock->started = true;
 	clock->now = (struct instant){
-		.core_us = clock->steps << CLOCK_STEP_SHIFT | wall_us,
+		/* To the core 0 means "never", yet a capture may well start at that time. */
+		.core_us = (clock->steps + 1) << CLOCK_STEP_SHIFT | wall_us,
 		.wall_us = wall_us,
 		.tick = (uint32_t)(clock->elapsed_us / REPLAY_TICK_US),
 	};

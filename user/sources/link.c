@@ -67,16 +67,11 @@ static struct link_header parse_ppp(const uint8_t *packet)
 }
 
 static const struct link_type link_types[] = {
-	{ DLT_EN10MB, 0, NULL, false },
-	{ DLT_RAW, 1, parse_raw, false },
-	{ DLT_IPV4, 1, parse_raw, false },
-	{ DLT_IPV6, 1, parse_raw, false },
-	{ DLT_NULL, 4, parse_loopback, false },
-	{ DLT_LOOP, 4, parse_loopback, false },
-	{ DLT_PPP, 4, parse_ppp, false },
-	{ DLT_PPP_SERIAL, 4, parse_ppp, false },
-	{ DLT_LINUX_SLL, 16, parse_cooked, true },
-	{ DLT_LINUX_SLL2, 20, parse_cooked2, true },
+	{ DLT_EN10MB, ETH_HLEN, NULL, false },     { DLT_RAW, 1, parse_raw, false },
+	{ DLT_IPV4, 1, parse_raw, false },         { DLT_IPV6, 1, parse_raw, false },
+	{ DLT_NULL, 4, parse_loopback, false },    { DLT_LOOP, 4, parse_loopback, false },
+	{ DLT_PPP, 4, parse_ppp, false },          { DLT_PPP_SERIAL, 4, parse_ppp, false },
+	{ DLT_LINUX_SLL, 16, parse_cooked, true }, { DLT_LINUX_SLL2, 20, parse_cooked2, true },
 };
 
 const struct link_type *link_type_find(int dlt)

@@ -14,7 +14,7 @@ struct link_header {
 
 struct link_type {
 	int dlt;
-	uint32_t min_bytes; /* `parse` may read so many */
+	uint32_t min_bytes; /* a shorter packet ends inside this header */
 	/* Null for Ethernet, which needs no translation. */
 	struct link_header (*parse)(const uint8_t *packet);
 	bool cooked; /* may hold a packet once for each device that it crossed */

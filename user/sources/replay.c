@@ -46,13 +46,8 @@ static int feed_translated(struct replay *replay, const uint8_t *packet, uint32_
 {
 	const struct link_type *link = replay->capture.link;
 	const struct instant *now = &replay->clock.now;
-	struct link_header header;
+	struct link_header header = link->parse(packet);
 
-	if (captured < link->min_bytes) {
-		session_skipped(replay->session, QS_REASON_TRUNCATED, 1);
-		return 0;
-	}
-	header = link->parse(packet);
 	captured = link_to_ethernet(&header, packet, captured, replay->frame);
 	if (link->cooked &&
 	    copies_is_spare(replay->copies, &header, replay->frame, captured, now)) {
@@ -64,10 +59,22 @@ static int feed_translated(struct replay *replay, const uint8_t *packet, uint32_
 
 static int measure(struct replay *replay, const struct pcap_pkthdr *header, const uint8_t *packet)
 {
+	uint64_t wall_us = timestamp_us(&header->ts);
+
 	replay->packets++;
-	replay_clock_set(&replay->clock, timestamp_us(&header->ts));
+	/* Flows are dated by the tick, so they have to end before it loses track of the time. */
+	if (QS_UNLIKELY(replay_clock_would_leap(&replay->clock, wall_us))) {
+		replay_clock_set(&replay->clock, replay->clock.now.wall_us + CLOCK_LONGEST_GAP_US);
+		if (advance(replay))
+			return -1;
+	}
+	replay_clock_set(&replay->clock, wall_us);
 	if (QS_UNLIKELY(replay->clock.elapsed_us >= replay->due_us) && advance(replay))
 		return -1;
+	if (QS_UNLIKELY(header->caplen < replay->capture.link->min_bytes)) {
+		session_skipped(replay->session, QS_REASON_TRUNCATED, 1);
+		return 0;
+	}
 	if (replay->capture.link->parse)
 		return feed_translated(replay, packet, header->caplen);
 	return replay->engine->feed(replay->engine, packet, header->caplen, &replay->clock.now);
