@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pytest
 
+pytest.register_assert_rewrite("support")
+
+from support.reading import Reader  # noqa: E402 (its assertions are to be rewritten)
+
 ROOT = Path(__file__).resolve().parent.parent
 
 
@@ -38,6 +42,12 @@ def shared() -> Path:
 @pytest.fixture(params=["user", pytest.param("kernel", marks=pytest.mark.root)])
 def engine(request: pytest.FixtureRequest) -> str:
     return str(request.param)
+
+
+@pytest.fixture
+def read(quicscope: Path, sanitized: Path, engine: str) -> Reader:
+    """`quicscope read`, once on each engine. On the host it runs under the sanitizers."""
+    return Reader(sanitized if engine == "user" else quicscope, engine)
 
 
 def pytest_runtest_setup(item: pytest.Item) -> None:
