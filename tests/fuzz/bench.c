@@ -1,0 +1,85 @@
+#include <string.h>
+
+#include "fuzz.h"
+#include "sources/clock.h"
+#include "sources/replay.h"
+#include "util/memory.h"
+
+static void check_share(double share)
+{
+	REQUIRE(isnan(share) || (share >= 0 && share <= 1));
+}
+
+static void check_record(struct consumer *self, const struct record *record,
+			 struct qs_ledger *ledger, bool active)
+{
+	(void)self, (void)ledger, (void)active;
+	REQUIRE(record->start_us <= record->end_us);
+	for (const struct rtt_record *rtt = record->rtt; rtt < record->rtt + LEGS; rtt++)
+		REQUIRE(!rtt->samples ||
+			(rtt->min_ms <= rtt->last_ms && rtt->last_ms <= rtt->max_ms));
+	for_each_direction(d) {
+		check_share(record->half_loss[d]);
+		for (int i = 0; i < LOSSES; i++)
+			check_share(record->direction[d].loss[i]);
+		for (int i = 0; i < ECNS; i++)
+			check_share(record->direction[d].ecn[i]);
+	}
+}
+
+void bench_open(struct bench *bench, const char *path, uint8_t variant)
+{
+	static struct consumer checker = { .flow = check_record };
+	static const char *const optional[8] = {
+		"--tcp",      "--efmp-version=0x45464d50", "--bits=delay,q,e", "--bits=spin,r,t",
+		"--mtu=1280", "--idle-timeout=0.1",        "--t-max=20",       "--interval=0.5",
+	};
+	const char *words[4 + ARRAY_SIZE(optional)] = { "read", path, "--max-flows=24",
+							"--format=json" };
+	int count = 4;
+
+	for (size_t i = 0; i < ARRAY_SIZE(optional); i++)
+		if (variant >> i & 1)
+			words[count++] = optional[i];
+	REQUIRE(options_parse(&read_syntax, count, (char **)words, &bench->options) ==
+		SYNTAX_PARSED);
+	REQUIRE(!session_open(&bench->options, false, &bench->session));
+	session_add(bench->session, &checker);
+	bench->engine = replay_engine_open(&bench->options);
+	REQUIRE(bench->engine);
+}
+
+void bench_close(struct bench *bench, const struct instant *last)
+{
+	REQUIRE(!session_finish(bench->session, last, ENDING_FINAL));
+	session_close(bench->session);
+	bench->engine->close(bench->engine);
+	options_free(&bench->options);
+}
+
+/* A block of just the frame's size lets ASan see a read past its end. */
+static void feed_one(struct engine *engine, const uint8_t *bytes, size_t size,
+		     const struct instant *now)
+{
+	uint8_t *frame = memcpy(malloc(size), bytes, size);
+
+	REQUIRE(!engine->feed(engine, frame, size, now));
+	REQUIRE(!memcmp(frame, bytes, size));
+	free(frame);
+}
+
+struct instant bench_feed(struct bench *bench, const uint8_t *data, size_t size)
+{
+	struct replay_clock clock = { 0 };
+
+	replay_clock_set(&clock, 1000000ULL * QS_SECOND);
+	for (size_t at = 3, length; at <= size; at += length + 3) {
+		int64_t delay = (int8_t)data[at - 1];
+
+		length = qs_min((data[at - 3] & 7) << 8 | data[at - 2], size - at);
+		replay_clock_set(&clock, clock.now.wall_us + delay * delay * delay);
+		REQUIRE(session_advance(bench->session, &clock.now) >= 0);
+		feed_one(bench->engine, data + at, length, &clock.now);
+	}
+	return clock.now;
+}

@@ -1,0 +1,34 @@
+/* What the libFuzzer targets share. */
+#pragma once
+
+#include <stdint.h>
+#include <stdlib.h>
+
+#include "commands/session.h"
+#include "util/text.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+#define REQUIRE(condition) ((condition) ? (void)0 : __builtin_trap())
+
+/* The input as a string; the caller frees it. */
+static inline struct text fuzz_text(const uint8_t *data, size_t size)
+{
+	struct text text = { 0 };
+
+	text_add_bytes(&text, data, size);
+	return text;
+}
+
+/* A replay on the host, whose records are checked for figures that cannot be. */
+struct bench {
+	struct options options;
+	struct session *session;
+	struct engine *engine;
+};
+
+/* `variant` picks the options. The session has yet to be started. */
+void bench_open(struct bench *bench, const char *path, uint8_t variant);
+void bench_close(struct bench *bench, const struct instant *last);
+/* Feeds frames, each behind two bytes of length and one of delay. Returns the time at the end. */
+struct instant bench_feed(struct bench *bench, const uint8_t *data, size_t size);

@@ -1,0 +1,21 @@
+/* The file of --groups: encodings, cells and prefixes. */
+#include "analysis/groups.h"
+#include "fuzz.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+	const struct in6_addr address = { .s6_addr = { [10] = 0xff, 0xff, 192, 0, 2, 10 } };
+	struct text content = fuzz_text(data, size);
+	struct group_names names = { 0 };
+	struct prefix_table *table = groups_parse("groups", &content, &names);
+
+	text_free(&content);
+	if (table) {
+		const char *name = prefix_table_match(table, &address);
+
+		REQUIRE(!name || *name);
+		prefix_table_free(table);
+	}
+	group_names_free(&names);
+	return 0;
+}

@@ -1,0 +1,83 @@
+"""seeds.py PROGRAM FOLDER: writes each fuzz target's first inputs into FOLDER/TARGET."""
+
+import gzip
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import Dict, Iterable, List
+
+from capture.forms import ENCAPSULATIONS
+from support import packets as p
+from support.captures import Frame, pcap, pcapng
+from support.quic import EPOCH_US, V2, Connection, frames
+from support.reading import Reader
+
+WHOLE = Connection(size=40, blocks=8).whole()
+OPENING = WHOLE[:6]
+
+
+def packed(capture: Iterable[Frame], snap: int = 420) -> bytes:
+    """In the form that bench_feed() takes, a millisecond apart."""
+    return b"".join(p.words(len(data[:snap])) + b"\x0a" + data[:snap] for _, data in capture)
+
+
+def frame_seeds() -> List[bytes]:
+    ipv6 = Connection(2, "fd00::1", "fd00::2", version=V2, cid_lengths=(0, 20)).whole()[:6]
+    shared = [d for n in range(18) for d in Connection(n, start_us=EPOCH_US + n).whole()[:4]]
+    tcp = [
+        Frame(0, p.ethernet(p.ip(d.ends, p.TCP, p.tcp(d.ports, flags, 8, d.payload[:9]))))
+        for d, flags in zip(OPENING, [0x02, 0x12, 0x10, 0x10])
+    ]
+    seeds = [packed(frames(WHOLE), 52), packed(frames(WHOLE[9:200]), 52), packed(tcp)]
+    seeds += [packed(frames(shared), 70), packed(frames(ipv6)), packed(frames(OPENING), 1400)]
+    for wrap in ENCAPSULATIONS.values():
+        seeds.append(packed(frames(OPENING, lambda packet: p.ethernet(wrap(packet)))))
+    return [b"\3" + seed for seed in seeds]
+
+
+def capture_seeds() -> List[bytes]:
+    def cut(link: int, wrap) -> bytes:
+        return pcap(frames(OPENING * 2, wrap), link, snap=100)
+
+    plain = cut(1, p.ethernet)
+    return [
+        plain, gzip.compress(plain), pcapng(frames(WHOLE[3:9])), cut(9, p.ppp),
+        cut(101, lambda x: x.data), cut(0, lambda x: b"\2\0\0\0" + x.data),
+        cut(113, p.cooked), cut(276, lambda x: p.cooked2(p.vlan(x))),
+    ]
+
+
+def option_seeds(program: Path) -> List[bytes]:
+    lines = ["- --listen [::1]:9506 --prefix 10.0.0.0/8,fd00::/8 --port 443,1-9 --ports 1-9,443"]
+    for command in "run", "read", "top", "simulate":
+        text = subprocess.check_output([program, "help", command], text=True)
+        lines += re.findall(rf"quicscope {command} (.*)", text)
+        lines += [f"x {flag} 1" for flag in re.findall(r"--[a-z-]+", text)]
+    return [line.replace(" ", "\n").encode() for line in lines]
+
+
+def seeds(program: Path) -> Dict[str, List[bytes]]:
+    groups = '# ours\r\nprefix;name\r\n192.0.2.0/24;"A ""b"""\r\n2001:DB8::/32\tc\r\n10.1.1.1,d\r\n'
+    record = json.dumps(Reader(program)(frames(WHOLE)).flow) + "\n"
+    requests = [
+        "/api/overview", "/api/flows/3",
+        "/api/flows\nsort=loss\norder=asc\nfilter=192\noffset=0\nlimit=5",
+    ]
+    return {
+        "frames": frame_seeds(),
+        "capture": capture_seeds(),
+        "options": option_seeds(program),
+        "groups": [groups.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")],
+        "records": [(record * 2).encode(), (record * 3).encode("utf-16")],
+        "requests": [r.encode() + b"\0" + packed(frames(OPENING), 70) for r in requests],
+    }
+
+
+if __name__ == "__main__":
+    for target, inputs in seeds(Path(sys.argv[1])).items():
+        folder = Path(sys.argv[2], target)
+        folder.mkdir(parents=True, exist_ok=True)
+        for number, data in enumerate(inputs):
+            (folder / f"seed-{number}").write_bytes(data)
