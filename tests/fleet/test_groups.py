@@ -9,7 +9,7 @@ PLAIN = "10.0.0.0/8,Müller GmbH\n10.0.0.2/32,Customer #2\n198.51.100.0/24,cdn\n
 FORMS = {
     "plain": PLAIN.encode(),
     **{code: PLAIN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
-    "excel": ("sep=;\r\nPREFIX;Name\r\n" + PLAIN.replace(",", ";").replace("\n", ";;\r\n")).encode(),
+    "excel": b"sep=;\r\nPREFIX;Name\r\n" + PLAIN.replace(",", ";").replace("\n", ";;\r\n").encode(),
     "cr": PLAIN.replace("\n", "\r").encode(),
     "tabs": PLAIN.replace(",", "\t\t").encode("utf-16"),
     "spaces": PLAIN.replace(",", " \u00a0 ").rstrip().encode(),
@@ -23,7 +23,7 @@ FORMS = {
 
 @pytest.fixture(scope="module")
 def capture(quicscope: Path, tmp_path_factory: pytest.TempPathFactory) -> Path:
-    return simulate(quicscope, tmp_path_factory.mktemp("groups") / "3.pcap", "--flows 3 --packets 50")
+    return simulate(quicscope, tmp_path_factory.mktemp("view") / "3.cap", "--flows 3 --packets 50")
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -76,7 +76,7 @@ def test_bad_values(sanitized: Path, capture: Path, option: str, value: str, sta
     assert option in said and value in said
 
 
-def test_filters_and_groups_see_real_addresses(sanitized: Path, capture: Path, tmp_path: Path) -> None:
+def test_anonymizing_comes_last(sanitized: Path, capture: Path, tmp_path: Path) -> None:
     (tmp_path / "groups").write_text(PLAIN)
     keys = {"raw": bytes(range(32)), "hex": bytes(range(32)).hex().encode() + b"\r\n",
             "other": bytes(32)}
@@ -91,7 +91,8 @@ def test_filters_and_groups_see_real_addresses(sanitized: Path, capture: Path, t
     assert two ^ three == 1
 
 
-@pytest.mark.parametrize("options", ["--format table", "--format csv", "--format html", "--samples"])
+@pytest.mark.parametrize("options",
+                         ["--format table", "--format csv", "--format html", "--samples"])
 def test_no_output_has_a_real_address(quicscope: Path, capture: Path, tmp_path: Path,
                                       options: str) -> None:
     (tmp_path / "key").write_bytes(bytes(range(32)))

@@ -31,7 +31,7 @@ def exported(*command: object) -> list[bytes]:
     with collector() as listener:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 22)
         place = "%s:%d" % listener.getsockname()
-        with subprocess.Popen([*map(str, command), "--format", "none", "--ipfix", place]) as process:
+        with subprocess.Popen([*map(str, command), "--format=none", "--ipfix", place]) as process:
             while True:
                 ended = process.poll() is not None
                 try:
@@ -44,13 +44,13 @@ def exported(*command: object) -> list[bytes]:
 
 
 def dissect(messages: list[bytes], folder: Path) -> list[dict[str, Any]]:
-    """The data records, which tshark must have no complaint about, such as a gap in the sequence."""
+    """The data records, if tshark has no complaint, such as a gap in the sequence."""
     (folder / "hex").write_text("".join(f"0000 {message.hex(' ')}\n" for message in messages))
     output("text2pcap", "-u", "4739,4739", folder / "hex", folder / "ipfix.pcap")
     text = output("tshark", "-n", "-r", folder / "ipfix.pcap", "-T", "json", "--no-duplicate-keys")
     assert "_ws.expert" not in text and "_ws.malformed" not in text
     return [flow for packet in json.loads(text)
-            for name, found in packet["_source"]["layers"]["cflow"].items() if name.startswith("Set")
+            for name, found in packet["_source"]["layers"]["cflow"].items() if name[:3] == "Set"
             for key, flow in found.items() if key.startswith("Flow ")]
 
 
@@ -64,8 +64,8 @@ def test_tshark_reads_deltas_that_add_up(sanitized: Path, tmp_path: Path, name: 
     for direction, port in zip(DIRECTIONS, (flow["client_port"], flow["server_port"])):
         own = [record for record in found if int(record["cflow.srcport"]) == port]
         assert len(own) > 3
-        assert sum(int(r["cflow.packets"]) for r in own) == flow[direction]["datagrams"]
-        assert sum(int(r["cflow.transport_octet_delta_count"]) for r in own) == flow[direction]["bytes"]
+        for field, key in (("packets", "datagrams"), ("transport_octet_delta_count", "bytes")):
+            assert sum(int(record[f"cflow.{field}"]) for record in own) == flow[direction][key]
         ours = [None, *(bytes.fromhex(value.replace(":", ""))
                         for value in own[-1]["cflow.enterprise_private_entry"])]
         for element, value in ((3, flow["rtt"]["mean_ms"]), (7, flow["rtt_server_side"]["mean_ms"]),
@@ -92,16 +92,18 @@ def test_nfcapd_stores_the_same_totals(quicscope: Path, tmp_path: Path, name: st
 
     def is_bound_and_idle() -> bool:
         rows = map(str.split, Path("/proc/net/udp").read_text().splitlines())
-        return any(row[1] == f"0100007F:{port:04X}" and row[4].endswith(":00000000") for row in rows)
+        return any(row[1] == f"0100007F:{port:04X}" and row[4][9:] == 8 * "0" for row in rows)
 
     with subprocess.Popen(["nfcapd", "-b", "127.0.0.1", "-p", str(port), "-w", tmp_path]) as nfcapd:
         try:
             wait_for(is_bound_and_idle, "nfcapd to listen")
-            *_, flow = records(quicscope, "read", capture, "--interval", 1, "--ipfix", f"127.0.0.1:{port}")
+            *_, flow = records(quicscope, "read", capture, "--interval", 1,
+                               "--ipfix", f"127.0.0.1:{port}")
             wait_for(is_bound_and_idle, "nfcapd to read")
         finally:
             nfcapd.terminate()
-    sums = output("nfdump", "-R", tmp_path, "-a", "-q", "-N", "-6", "-o", "fmt:%sa %sp %pr %pkt %byt")
+    sums = output("nfdump", "-R", tmp_path, "-a", "-q", "-N", "-6",
+                  "-o", "fmt:%sa %sp %pr %pkt %byt")
     headers = 48 if ":" in flow["client"] else 28
     assert sorted(map(str.split, sums.splitlines())) == sorted(
         [flow[end], str(flow[f"{end}_port"]), "17", str(flow[way]["datagrams"]),

@@ -32,7 +32,8 @@ class Observer:
         self.process.stdin.flush()
 
     def feed(self, capture: Path) -> None:
-        data = gzip.decompress(capture.read_bytes()) if capture.suffix == ".gz" else capture.read_bytes()
+        data = capture.read_bytes()
+        data = gzip.decompress(data) if capture.suffix == ".gz" else data
         self.write(data)
         self.port = int(self.said(r"http://127\.0\.0\.1:(\d+)/")[1])
         self.clock_s = struct.unpack_from("<I", data, 24)[0]
@@ -50,7 +51,8 @@ class Observer:
         return found
 
     def request(self, path: str, method: str = "GET") -> tuple[int, str]:
-        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=8)) as link:
+        link = http.client.HTTPConnection("127.0.0.1", self.port, timeout=8)
+        with contextlib.closing(link):
             link.request(method, path)
             answer = link.getresponse()
             return answer.status, answer.read().decode()
@@ -87,16 +89,16 @@ def start(sanitized: Path, tmp_path: Path) -> Iterator[Start]:
 
 def test_counters_agree_with_the_record(start: Start, quicscope: Path) -> None:
     observer, (flow,) = start(SPLIT), records(quicscope, "read", SPLIT)
-    for direction in DIRECTIONS:
-        assert observer.total("datagrams_total", direction=direction) == flow[direction]["datagrams"]
-        assert observer.total("payload_bytes_total", direction=direction) == flow[direction]["bytes"]
+    for way in DIRECTIONS:
+        assert observer.total("datagrams_total", direction=way) == flow[way]["datagrams"]
+        assert observer.total("payload_bytes_total", direction=way) == flow[way]["bytes"]
     for method in ("upstream", "downstream", "end_to_end"):
         lost, measured = (observer.total(f"loss_{kind}_packets_total", direction="to_client",
                                          method=method) for kind in ("lost", "measured"))
         assert lost / measured == pytest.approx(flow["to_client"]["loss"][method], abs=0.002)
     for leg, key in (("whole", "rtt"), ("server_side", "rtt_server_side")):
-        seconds, count = (observer.total(f"rtt_seconds_{part}", leg=leg) for part in ("sum", "count"))
-        assert 1000 * seconds / count == pytest.approx(flow[key]["mean_ms"], abs=0.5)
+        sum_s, count = (observer.total(f"rtt_seconds_{part}", leg=leg) for part in ("sum", "count"))
+        assert 1000 * sum_s / count == pytest.approx(flow[key]["mean_ms"], abs=0.5)
     assert observer.total("handshake_rtt_seconds_count") == 1
     assert observer.total("flows_by_signal", signal="q") == 1
     assert not any("192.0.2" in name for name in observer.series())

@@ -20,7 +20,7 @@ def observe(quicscope: Path, folder: Path, options: str = "") -> list[Path]:
 
 def shift(file: Path, *offsets_s: float) -> None:
     """Repeats the file's flows once for each offset of their start."""
-    flows = [line for line in map(json.loads, file.read_text().splitlines()) if line["type"] == "flow"]
+    flows = [json.loads(line) for line in file.read_text().splitlines()[:-1]]
     file.write_text("".join(json.dumps({**flow, "start": flow["start"] + offset}) + "\n"
                             for offset in offsets_s for flow in flows))
 

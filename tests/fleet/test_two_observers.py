@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Iterator
 
 import pytest
+from fleet.programs import records
 from support.netns import Namespace, Network, connect, wait_for
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -41,7 +42,8 @@ class Fleet:
 
     def has_measured(self) -> bool:
         try:
-            return bool(self.values("min(increase(quicscope_loss_measured_packets_total[5m])) > 15000"))
+            return bool(self.values(
+                "min(increase(quicscope_loss_measured_packets_total[5m])) > 15000"))
         except OSError:
             return False
 
@@ -65,7 +67,8 @@ def lay_path(network: Network, hosts: list[Namespace]) -> list[list[socket.socke
     return sockets
 
 
-def start_traffic(network: Network, hosts: list[Namespace], wires: list[list[socket.socket]]) -> None:
+def start_traffic(network: Network, hosts: list[Namespace],
+                  wires: list[list[socket.socket]]) -> None:
     ends = []
     for host, (own, peer) in ((hosts[0], ENDS), (hosts[-1], ENDS[::-1])):
         with host.entered():
@@ -80,10 +83,10 @@ def start_traffic(network: Network, hosts: list[Namespace], wires: list[list[soc
     hosts[0].start([ROOT / "build/tools/lossy_path", *ends, *settings], pass_fds=sum(fds, ends))
 
 
-def start_observer(quicscope: Path, router: Namespace, address: str, records: Path) -> None:
-    groups, log = records.with_suffix(".groups"), records.with_suffix(".log")
+def start_observer(quicscope: Path, router: Namespace, address: str, file: Path) -> None:
+    groups, log = file.with_suffix(".groups"), file.with_suffix(".log")
     groups.write_text("10.0.0.0/24,customers\n10.0.2.0/24,cdn\n")
-    with open(records, "w") as out, open(log, "w") as err:
+    with open(file, "w") as out, open(log, "w") as err:
         router.start([quicscope, "run", "-i", "right", "--listen", address, "--format", "json",
                       "--interval", "0.5", "--groups", groups], stdout=out, stderr=err)
     wait_for(lambda: "serving" in log.read_text(), f"the observer to start; see {log}")
@@ -91,7 +94,8 @@ def start_observer(quicscope: Path, router: Namespace, address: str, records: Pa
 
 def start_prometheus(monitor: Namespace, folder: Path) -> None:
     config = (DEPLOY / "prometheus/prometheus.yml").read_text().replace("15s", "500ms")
-    (folder / "prometheus.yml").write_text(re.sub(r"- (\w+\.yml)", rf"- {DEPLOY}/prometheus/\1", config))
+    config = re.sub(r"- (\w+\.yml)", rf"- {DEPLOY}/prometheus/\1", config)
+    (folder / "prometheus.yml").write_text(config)
     monitor.start(["prometheus", "--config.file", folder / "prometheus.yml", "--log.level=warn",
                    "--storage.tsdb.path", folder / "data", "--web.listen-address=127.0.0.1:9090"])
 
@@ -104,11 +108,11 @@ def fleet(quicscope: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator
         fleet = Fleet(network.namespace(), [folder / "a.json", folder / "b.json"])
         wires = lay_path(network, hosts)
         start_prometheus(fleet.monitor, folder)
-        for router, net, records in zip(hosts[1:], ("192.0.2", "198.51.100"), fleet.records):
-            connect(router, "monitor", fleet.monitor, records.stem + "0")
+        for router, net, file in zip(hosts[1:], ("192.0.2", "198.51.100"), fleet.records):
+            connect(router, "monitor", fleet.monitor, file.stem + "0")
             router.run(f"ip address add {net}.1/24 dev monitor")
-            fleet.monitor.run(f"ip address add {net}.2/24 dev {records.stem}0")
-            start_observer(quicscope, router, f"{net}.1", records)
+            fleet.monitor.run(f"ip address add {net}.2/24 dev {file.stem}0")
+            start_observer(quicscope, router, f"{net}.1", file)
         start_traffic(network, hosts, wires)
         wait_for(fleet.has_measured, "Prometheus to see 15,000 packets", seconds=90)
         yield fleet
@@ -139,7 +143,8 @@ def test_every_rule_is_healthy_and_the_lossy_segment_raises_its_alert(fleet: Fle
 @pytest.mark.root
 def test_every_dashboard_query_has_data(fleet: Fleet) -> None:
     dashboard = json.loads((DEPLOY / "grafana/quicscope.json").read_text())
-    queries = [target["expr"] for panel in dashboard["panels"] for target in panel.get("targets", [])]
+    queries = [target["expr"] for panel in dashboard["panels"]
+               for target in panel.get("targets", [])]
     for variable in dashboard["templating"]["list"][1:]:
         metric, label = re.findall(r"\w+", variable["query"])[1:]
         assert fleet.api(f"label/{label}/values", **{"match[]": metric})
@@ -152,7 +157,7 @@ def test_every_dashboard_query_has_data(fleet: Fleet) -> None:
 
 @pytest.mark.root
 def test_segment_finds_the_same_in_the_records(fleet: Fleet, quicscope: Path) -> None:
-    flow = json.loads(subprocess.check_output([quicscope, "segment", *fleet.records, "--format", "json"]))
+    (flow,) = records(quicscope, "segment", *fleet.records)
     print(flow)
     assert flow["near_client"] == "a"
     assert flow["rtt_ms"] == pytest.approx(RTT_MS, abs=2)

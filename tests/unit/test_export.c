@@ -1,13 +1,16 @@
-/* Histogram buckets, the roster of labelled flows, and the forms of --listen and --ipfix. */
+/* Histogram buckets, the roster of labelled flows, places, and a collector that is away. */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
+#include <stdio.h>
+#include <unistd.h>
 
 #include <cmocka.h>
 
 #include "export/roster.h"
 #include "export/socket.h"
 #include "export/tally.h"
+#include "output/outputs.h"
 #include "util/memory.h"
 
 static void a_bound_belongs_to_its_bucket(void **state)
@@ -88,12 +91,57 @@ static void either_part_of_a_place_may_be_left_out(void **state)
 		assert_false(place_parse(bad[i], &(struct place){ 0 }));
 }
 
+static int bind_collector(struct sockaddr_in *address)
+{
+	int fd = socket(AF_INET, SOCK_DGRAM, 0);
+	socklen_t size = sizeof(*address);
+
+	assert_int_equal(bind(fd, (struct sockaddr *)address, size), 0);
+	assert_int_equal(getsockname(fd, (struct sockaddr *)address, &size), 0);
+	return fd;
+}
+
+static void report(struct consumer *ipfix, struct qs_ledger *ledger, uint64_t datagrams)
+{
+	struct record record = { .direction[0].datagrams = datagrams };
+	struct round round = { .report = true };
+
+	ipfix->begin(ipfix, &round);
+	ipfix->flow(ipfix, &record, ledger, true);
+	assert_int_equal(ipfix->end(ipfix, &round, &(struct summary){ 0 }), 0);
+}
+
+static void the_next_delta_makes_up_for_a_refused_one(void **state)
+{
+	const size_t delta_at = 20 + 32 + 5 + 24; /* headers, addresses, ports, times and total */
+	struct sockaddr_in address = { AF_INET, .sin_addr = { htonl(INADDR_LOOPBACK) } };
+	struct qs_ledger ledger = { 0 };
+	struct consumer *ipfix;
+	char place[32], message[1500];
+	int fd = bind_collector(&address);
+
+	(void)state;
+	snprintf(place, sizeof(place), "127.0.0.1:%u", ntohs(address.sin_port));
+	assert_int_equal(ipfix_open(&(struct options){ .ipfix = place }, &ipfix), 0);
+	close(fd);
+	report(ipfix, &ledger, 10);
+	assert_int_equal(ipfix->dropped, 1);
+	fd = bind_collector(&address);
+	report(ipfix, &ledger, 25);
+	for (int i = 0; i < 2; i++) /* the templates come first */
+		assert_true(recv(fd, message, sizeof(message), MSG_DONTWAIT) > 0);
+	assert_int_equal(qs_load((uint8_t *)message + delta_at), 25);
+	ipfix->close(ipfix);
+	close(fd);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_bound_belongs_to_its_bucket),
 		cmocka_unit_test(only_a_flow_without_signals_gives_way),
 		cmocka_unit_test(either_part_of_a_place_may_be_left_out),
+		cmocka_unit_test(the_next_delta_makes_up_for_a_refused_one),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -191,16 +191,15 @@ static void group(struct text *out, const struct element *element, const struct 
 }
 
 static const struct element elements[] = {
-	{ 8, 4, address, SOURCE, SET_IPV4 },        /* sourceIPv4Address */
-	{ 12, 4, address, DESTINATION, SET_IPV4 },  /* destinationIPv4Address */
-	{ 27, 16, address, SOURCE, SET_IPV6 },      /* sourceIPv6Address */
-	{ 28, 16, address, DESTINATION, SET_IPV6 }, /* destinationIPv6Address */
-	{ 7, 2, port, .which = SOURCE },            /* sourceTransportPort */
-	{ 11, 2, port, .which = DESTINATION },      /* destinationTransportPort */
-	{ 4, 1, number, .which = PROTOCOL },        /* protocolIdentifier */
-	{ 152, 8, number, .which = START_MS },      /* flowStartMilliseconds */
-	{ 153, 8, number, .which = END_MS },        /* flowEndMilliseconds */
-	/* Before the delta: nfdump keeps whichever of the two comes last. */
+	{ 8, 4, address, SOURCE, SET_IPV4 },         /* sourceIPv4Address */
+	{ 12, 4, address, DESTINATION, SET_IPV4 },   /* destinationIPv4Address */
+	{ 27, 16, address, SOURCE, SET_IPV6 },       /* sourceIPv6Address */
+	{ 28, 16, address, DESTINATION, SET_IPV6 },  /* destinationIPv6Address */
+	{ 7, 2, port, .which = SOURCE },             /* sourceTransportPort */
+	{ 11, 2, port, .which = DESTINATION },       /* destinationTransportPort */
+	{ 4, 1, number, .which = PROTOCOL },         /* protocolIdentifier */
+	{ 152, 8, number, .which = START_MS },       /* flowStartMilliseconds */
+	{ 153, 8, number, .which = END_MS },         /* flowEndMilliseconds */
 	{ 86, 8, number, .which = ALL_PACKETS },     /* packetTotalCount */
 	{ 2, 8, number, .which = PACKETS },          /* packetDeltaCount */
 	{ 1, 8, number, .which = IP_OCTETS },        /* octetDeltaCount */

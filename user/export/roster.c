@@ -27,13 +27,14 @@ static void strike(struct roster *roster, struct listed_flow *flow)
 	roster->place_of_slot[slot] = 0;
 }
 
-static struct listed_flow *admit(struct roster *roster, uint32_t slot, bool silent)
+/* Returns the place as in `place_of_slot`. */
+static uint32_t admit(struct roster *roster, uint32_t slot, bool silent)
 {
 	if (roster->count == roster->limit) {
 		struct listed_flow *victim = &roster->flows[roster->count];
 
 		if (silent || !roster->silent)
-			return NULL;
+			return 0;
 		while (!(--victim)->silent)
 			;
 		strike(roster, victim);
@@ -42,7 +43,7 @@ static struct listed_flow *admit(struct roster *roster, uint32_t slot, bool sile
 					    sizeof(*roster->place_of_slot));
 	roster->flows[roster->count++] = (struct listed_flow){ .slot = slot };
 	roster->place_of_slot[slot] = (uint32_t)roster->count;
-	return &roster->flows[roster->count - 1];
+	return roster->place_of_slot[slot];
 }
 
 static void copy_figures(struct listed_flow *flow, const struct record *record)
@@ -67,17 +68,18 @@ void roster_update(struct roster *roster, const struct record *record)
 	bool silent = !(record->direction[QS_TO_SERVER].signals |
 			record->direction[QS_TO_CLIENT].signals);
 	uint32_t place = record->slot < roster->slots ? roster->place_of_slot[record->slot] : 0;
-	struct listed_flow *flow = place ? &roster->flows[place - 1] : NULL;
+	struct listed_flow *flow;
 
 	if (record->final) {
-		if (flow)
-			strike(roster, flow);
+		if (place)
+			strike(roster, &roster->flows[place - 1]);
 		return;
 	}
-	if (!flow)
-		flow = admit(roster, record->slot, silent);
-	if (!flow)
+	if (!place)
+		place = admit(roster, record->slot, silent);
+	if (!place)
 		return;
+	flow = &roster->flows[place - 1];
 	roster->silent = roster->silent - flow->silent + silent;
 	flow->silent = silent;
 	copy_figures(flow, record);
