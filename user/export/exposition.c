@@ -134,7 +134,8 @@ static const char *const leg_names[LEGS] = { "client_side", "server_side", "whol
 	}
 #define DIRECTION(type) AXIS("direction", direction_names, QS_DIRECTIONS, type)
 #define LEG(type) AXIS("leg", leg_names, LEGS, type)
-#define LOSS_AXES(type) DIRECTION(__typeof__(type)[LOSSES]), AXIS("method", loss_names, LOSSES, type)
+#define LOSS_AXES(type) \
+	DIRECTION(__typeof__(type)[LOSSES]), AXIS("method", loss_names, LOSSES, type)
 #define ECN_AXES DIRECTION(struct share[ECNS]), AXIS("method", ecn_names, ECNS, struct share)
 #define SIDE AXIS("leg", leg_names, ENDS, struct share)
 
