@@ -33,15 +33,15 @@ QS_STEP __u64 qs_peek(qs_frame *frame, __u32 at)
 	}
 
 	__u64 length = frame_length(frame);
-	__u64 count = offset < length ? length - offset : 0;
 
-	QS_OPAQUE(count);
-	if (count > 8)
-		count = 8;
-	QS_OPAQUE(count);
-	if (count < 1)
+	if (offset >= length)
 		return 0;
-	frame_copy(frame, at, &word, count);
+
+	/* Older verifiers learn nothing from a test for 0, so the count is made as 1 to 8. */
+	__u64 more = qs_min(length - offset - 1, 7);
+
+	QS_OPAQUE(more);
+	frame_copy(frame, at, &word, (more & 7) + 1);
 	return __builtin_bswap64(word);
 }
 

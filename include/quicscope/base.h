@@ -14,12 +14,15 @@
 #ifdef __bpf__
 #include <vmlinux.h>
 #define QS_STEP __attribute__((noinline))
+/* Gets registers and a stack frame of its own, but is verified as part of its caller. */
+#define QS_APART static __attribute__((noinline))
 /* Claiming less alignment would make clang read byte by byte; the JIT needs no such help. */
 #define QS_UNALIGNED __attribute__((may_alias))
 #else
 #include <linux/types.h>
 #include <stdbool.h>
 #define QS_STEP static inline
+#define QS_APART static inline
 #define QS_UNALIGNED __attribute__((may_alias, aligned(1)))
 #endif
 
@@ -47,6 +50,17 @@ typedef __u64 QS_UNALIGNED qs_loose64;
 QS_INLINE __u64 qs_load(const __u8 *at)
 {
 	return __builtin_bswap64(*(const qs_loose64 *)at);
+}
+
+/* BPF cannot prefetch, but a load whose result nothing waits for does nearly as well. */
+QS_INLINE void qs_warm(const void *memory)
+{
+#ifdef __bpf__
+	if (memory)
+		(void)*(const volatile __u8 *)memory;
+#else
+	__builtin_prefetch(memory);
+#endif
 }
 
 /* The field of `size` bytes (at most 4) that starts at byte `at` of such a number. */

@@ -49,6 +49,11 @@ QS_INLINE __u32 qs_bucket_of(__u64 key, __u32 probe)
 	return (__u64)position * qs_config.buckets >> 32;
 }
 
+QS_INLINE __u32 qs_home_slot(__u64 key)
+{
+	return qs_bucket_of(key, 0) * QS_LANES + qs_home_lane(key);
+}
+
 QS_INLINE __u32 qs_tag_shift(__u32 lane)
 {
 	return lane / 4 * 16;
@@ -74,12 +79,12 @@ QS_INLINE __u32 qs_first_lane(__u32 lanes)
 }
 
 /*
- * The two sides' hot lines lie far apart: CPUs fetch lines in pairs, and two of them would fight
- * over a pair.
+ * The hot lines of a bucket's flows share a page, and with it a TLB entry. Those of a flow's two
+ * sides are not neighbours: CPUs fetch lines in pairs, and two of them would fight over a pair.
  */
 QS_INLINE __u32 qs_hot_index(__u32 slot, __u32 side)
 {
-	return slot + side * qs_config.buckets * QS_LANES;
+	return slot + (slot & -QS_LANES) + side * QS_LANES;
 }
 
 QS_INLINE __u32 qs_cold_index(__u32 slot, __u32 side)

@@ -41,7 +41,11 @@ extern struct qs_config qs_config;
 
 QS_INLINE bool qs_port_listed(__u16 port)
 {
-	return qs_config.ports[port >> 3] >> (port & 7) & 1;
+	__u64 index = port >> 3;
+
+	/* Older verifiers forget a number's range when its bytes are swapped. */
+	QS_OPAQUE(index);
+	return qs_config.ports[index & (sizeof(qs_config.ports) - 1)] >> (port & 7) & 1;
 }
 
 QS_INLINE __u64 qs_ticks_to_us(__u32 ticks)

@@ -8,15 +8,15 @@
 
 QS_INLINE __u64 qs_mix(__u64 x)
 {
-	x *= 0x9e3779b97f4a7c15ULL;
 	x ^= x >> 32;
-	x *= qs_config.seed[0] | 1;
-	return x ^ x >> 29;
+	x *= 0x9e3779b97f4a7c15ULL;
+	return x ^ x >> 32;
 }
 
+/* An endpoint as one number, which depends on the seed. */
 QS_INLINE __u64 qs_hash_ipv4(__u32 address, __u32 port)
 {
-	return qs_mix(((__u64)address << 16 | port) ^ qs_config.seed[1]);
+	return ((__u64)port << 32 | address) ^ qs_config.seed[0];
 }
 
 /* NH, as in UMAC: two addresses collide for about one seed in 2^32, whoever chose them. */
@@ -24,14 +24,15 @@ QS_INLINE __u64 qs_hash_ipv6(__u64 high, __u64 low, __u32 port)
 {
 	high ^= qs_config.seed[2];
 	low ^= qs_config.seed[3];
-	return qs_mix((high >> 32) * (__u32)high + (low >> 32) * (__u32)low +
-		      port * qs_config.seed[1]);
+	return (high >> 32) * (__u32)high + (low >> 32) * (__u32)low + port * qs_config.seed[0];
 }
 
-/* The same for both directions, and never 0. */
+/* The same for both directions, and odd. Sum and product together identify the pair. */
 QS_INLINE __u64 qs_key(__u64 source_hash, __u64 destination_hash)
 {
-	return (source_hash + destination_hash) | 1;
+	return qs_mix(source_hash * destination_hash +
+		      (source_hash + destination_hash) * qs_config.seed[1]) |
+	       1;
 }
 
 /* Differs between the directions. */

@@ -72,13 +72,16 @@ QS_STEP int qs_time(__u32 slot, __u32 side, __u32 changed, __u32 silent_ticks)
 	const struct qs_connection *connection = qs_connection_at(slot);
 
 	QS_REQUIRE(hot && other && cold && other_cold && connection);
-	struct qs_moment moment = { .now_us = qs_now_us(), .silent_ticks = silent_ticks };
+	qs_warm(&cold->rtt);
+	qs_warm(&cold->spin);
+
 	__s32 other_silent = (__s32)(hot->tick - other->tick);
+	struct qs_moment moment = { .now_us = qs_now_us(), .silent_ticks = silent_ticks };
 
 	moment.both_ways = qs_has_short_packets(other) && !hot->unpaired &&
 			   (other_silent < 0 || qs_ticks_to_us(other_silent) < QS_BOTH_WAYS_US ||
 			    (__u32)other_silent <= 2 * silent_ticks);
-	if (!cold->spin.handshake_us && !hot->cid_guessed)
+	if (!cold->spin.handshake_us && !hot->cid_guessed && cold->spin.periods < 2)
 		cold->spin.handshake_us = connection->handshake_us;
 	if (changed & qs_config.place[QS_SIGNAL_SPIN] &&
 	    qs_spin_change(hot, other, cold, &moment)) {
@@ -168,14 +171,6 @@ QS_INLINE __u32 qs_count(struct qs_hot *hot, __u32 length)
 	hot->datagrams++;
 	hot->bytes += length;
 	return silent_ticks;
-}
-
-QS_INLINE void qs_count_congestion(__u32 slot, __u32 side)
-{
-	struct qs_cold *cold = qs_cold_at(slot, side);
-
-	if (cold)
-		cold->ce_marks++;
 }
 
 /* Notes the measurement bits of a packet. */

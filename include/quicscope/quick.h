@@ -1,76 +1,29 @@
 /*
  * The short cut for what makes up nearly all traffic: plain IP behind at most two VLAN tags,
- * which is either not UDP or a short-header packet with the current ID of its flow. It changes
+ * which is either TCP or a short-header packet with the current ID of its flow. It changes
  * nothing until it is sure, and leaves all else to qs_observe(), which gives the same results.
+ *
+ * Each function returns whether the frame is done with. BPF has four registers that outlive a
+ * map look-up, so fields are read from the packet where they are needed, not carried along.
  */
 #pragma once
 
 #include <quicscope/observe.h>
 
 #define QS_NET16(constant) ((__u16)((constant) << 8 | (constant) >> 8))
-
-struct qs_plain {
-	const __u8 *udp;
-	__u64 source_hash;
-	__u64 destination_hash;
-	__u32 ip_payload;
-	__u32 ecn;
-};
-
-enum qs_verdict {
-	QS_LEFT, /* for qs_observe() */
-	QS_DONE,
-	QS_PLAIN_UDP,
-};
+#define QS_QUICK_UDP_BYTES (8 + 1 + 8) /* UDP's header, the first byte, the start of the ID */
 
 QS_INLINE __u32 qs_load16(const __u8 *at)
 {
 	return __builtin_bswap16(*(const qs_loose16 *)at);
 }
 
-QS_INLINE enum qs_verdict qs_quick_not_udp(__u32 protocol)
+QS_INLINE __u32 qs_load32(const __u8 *at)
 {
-	if (protocol != QS_IP_TCP || qs_config.tcp)
-		return QS_LEFT;
-	qs_skip(QS_REASON_NOT_UDP);
-	return QS_DONE;
+	return __builtin_bswap32(*(const qs_loose32 *)at);
 }
 
-/* Both want their header, UDP's and the first 9 bytes of a payload in front of `end`. */
-QS_INLINE enum qs_verdict qs_quick_ipv4(const __u8 *ip, const __u8 *end, struct qs_plain *plain)
-{
-	if (ip + 20 + 8 + 9 > end || ip[0] != 0x45 ||
-	    *(const qs_loose16 *)(ip + 6) & QS_NET16(QS_IPV4_MORE_FRAGMENTS | QS_IPV4_OFFSET))
-		return QS_LEFT;
-	if (ip[9] != QS_IP_UDP)
-		return qs_quick_not_udp(ip[9]);
-
-	__u64 addresses = qs_load(ip + 12);
-
-	plain->udp = ip + 20;
-	plain->source_hash = qs_hash_ipv4(addresses >> 32, qs_load16(ip + 20));
-	plain->destination_hash = qs_hash_ipv4(addresses, qs_load16(ip + 22));
-	plain->ip_payload = qs_load16(ip + 2) - 20;
-	plain->ecn = ip[1] & 3;
-	return QS_PLAIN_UDP;
-}
-
-QS_INLINE enum qs_verdict qs_quick_ipv6(const __u8 *ip, const __u8 *end, struct qs_plain *plain)
-{
-	if (ip + 40 + 8 + 9 > end || ip[0] >> 4 != 6)
-		return QS_LEFT;
-	if (ip[6] != QS_IP_UDP)
-		return qs_quick_not_udp(ip[6]);
-	plain->udp = ip + 40;
-	plain->source_hash = qs_hash_ipv6(qs_load(ip + 8), qs_load(ip + 16), qs_load16(ip + 40));
-	plain->destination_hash =
-		qs_hash_ipv6(qs_load(ip + 24), qs_load(ip + 32), qs_load16(ip + 42));
-	plain->ip_payload = qs_load16(ip + 4);
-	plain->ecn = ip[1] >> 4 & 3;
-	return QS_PLAIN_UDP;
-}
-
-/* The slot with the first tag like the key's; QS_NO_SLOT means that the 4-tuple has no flow. */
+/* Follows the key's sequence to a tag like its own; QS_NO_SLOT means that it has no flow. */
 QS_STEP __u32 qs_quick_search(__u64 key)
 {
 	for (__u32 probe = 0; probe < QS_PROBES; probe++) {
@@ -90,15 +43,15 @@ QS_STEP __u32 qs_quick_search(__u64 key)
 	return QS_NO_SLOT;
 }
 
-QS_INLINE enum qs_verdict qs_quick_unknown(const __u8 *udp)
+QS_INLINE bool qs_quick_unknown(const __u8 *udp)
 {
 	__u32 destination = qs_load16(udp + 2);
 
 	if (qs_port_listed(qs_load16(udp)) || qs_port_listed(destination) ||
 	    qs_tunnel_port(destination))
-		return QS_LEFT;
+		return false;
 	qs_skip(QS_REASON_NOT_QUIC);
-	return QS_DONE;
+	return true;
 }
 
 QS_INLINE bool qs_quick_cid_matches(const __u8 *quic, const __u8 *end, const struct qs_hot *hot)
@@ -115,54 +68,98 @@ QS_INLINE bool qs_quick_cid_matches(const __u8 *quic, const __u8 *end, const str
 	return qs_fingerprint(qs_load(quic + 1), tail, length) == hot->cid;
 }
 
-QS_INLINE enum qs_verdict qs_quick_udp(const struct qs_plain *plain, const __u8 *end)
+QS_INLINE __u32 qs_quick_slot(__u64 key, __u32 side)
 {
-	const __u8 *quic = plain->udp + 8;
-	__u32 size = qs_load16(plain->udp + 4), first_byte = quic[0];
-	__u64 key = qs_key(plain->source_hash, plain->destination_hash);
-	__u32 side = qs_side(plain->source_hash, plain->destination_hash);
+	__u32 home = qs_home_slot(key);
+	const struct qs_bucket *bucket = qs_bucket_at(home / QS_LANES);
+	__u32 lanes = bucket ? qs_lanes_with(bucket, qs_tag(key)) : 0;
 
-	if (first_byte & QS_LONG_HEADER || size != plain->ip_payload ||
-	    size - 9 >= qs_trusted_payload())
-		return QS_LEFT;
-
-	/* Most flows sit in their home lane, and then the bucket need not be read. */
-	__u32 slot = qs_bucket_of(key, 0) * QS_LANES + qs_home_lane(key);
-	struct qs_hot *hot = qs_hot_at(slot, side);
-
-	if (!hot || hot->key != key) {
-		slot = qs_quick_search(key);
-		if (slot == QS_NO_SLOT)
-			return qs_quick_unknown(plain->udp);
-		hot = qs_hot_at(slot, side);
-		if (!hot || hot->key != key)
-			return QS_LEFT;
-	}
-	if (!qs_quick_cid_matches(quic, end, hot))
-		return QS_LEFT;
-	if (QS_UNLIKELY(plain->ecn == QS_ECN_CE))
-		qs_count_congestion(slot, side);
-	qs_note(hot, slot, side, qs_short_bits(first_byte), qs_count(hot, size - 8));
-	return QS_DONE;
+	/* Most flows sit in their home lane, so its line is fetched while the bucket is. */
+	qs_warm(qs_hot_at(home, side));
+	return QS_UNLIKELY(!lanes) ? qs_quick_search(key) : (home & -QS_LANES) + qs_first_lane(lanes);
 }
 
-/* Takes an Ethernet frame that is not segmented. Returns whether it is done with. */
+/* `ip_payload` is the length that the IP header gives. Not for packets marked CE. */
+QS_INLINE bool qs_quick_udp(const __u8 *udp, const __u8 *end, __u32 ip_payload, __u64 source_hash,
+			    __u64 destination_hash)
+{
+	__u64 key = qs_key(source_hash, destination_hash);
+	__u32 side = qs_side(source_hash, destination_hash);
+
+	if (QS_UNLIKELY(qs_load16(udp + 4) != ip_payload || ip_payload - 9 >= qs_trusted_payload()))
+		return false;
+	if (QS_UNLIKELY(udp[8] & QS_LONG_HEADER))
+		return false;
+
+	__u32 slot = qs_quick_slot(key, side);
+
+	if (QS_UNLIKELY(slot == QS_NO_SLOT))
+		return qs_quick_unknown(udp);
+
+	struct qs_hot *hot = qs_hot_at(slot, side);
+
+	if (QS_UNLIKELY(!hot || hot->key != key || !qs_quick_cid_matches(udp + 8, end, hot)))
+		return false;
+
+	__u32 silent_ticks = qs_count(hot, qs_load16(udp + 4) - 8);
+
+	qs_note(hot, slot, side, qs_short_bits(udp[8]), silent_ticks);
+	return true;
+}
+
+QS_APART bool qs_quick_udp4(const __u8 *ip, const __u8 *end)
+{
+	return (ip[1] & 3) != QS_ECN_CE &&
+	       qs_quick_udp(ip + 20, end, qs_load16(ip + 2) - 20,
+			    qs_hash_ipv4(qs_load32(ip + 12), qs_load16(ip + 20)),
+			    qs_hash_ipv4(qs_load32(ip + 16), qs_load16(ip + 22)));
+}
+
+QS_APART bool qs_quick_udp6(const __u8 *ip, const __u8 *end)
+{
+	return (ip[1] >> 4 & 3) != QS_ECN_CE &&
+	       qs_quick_udp(ip + 40, end, qs_load16(ip + 4),
+			    qs_hash_ipv6(qs_load(ip + 8), qs_load(ip + 16), qs_load16(ip + 40)),
+			    qs_hash_ipv6(qs_load(ip + 24), qs_load(ip + 32), qs_load16(ip + 42)));
+}
+
+QS_INLINE bool qs_quick_not_udp(__u32 protocol)
+{
+	if (protocol != QS_IP_TCP || qs_config.tcp)
+		return false;
+	qs_skip(QS_REASON_NOT_UDP);
+	return true;
+}
+
+QS_INLINE bool qs_quick_ipv4(const __u8 *ip, const __u8 *end)
+{
+	if (ip + 20 + QS_QUICK_UDP_BYTES > end || ip[0] != 0x45 ||
+	    *(const qs_loose16 *)(ip + 6) & QS_NET16(QS_IPV4_MORE_FRAGMENTS | QS_IPV4_OFFSET))
+		return false;
+	return ip[9] == QS_IP_UDP ? qs_quick_udp4(ip, end) : qs_quick_not_udp(ip[9]);
+}
+
+QS_INLINE bool qs_quick_ipv6(const __u8 *ip, const __u8 *end)
+{
+	if (ip + 40 + QS_QUICK_UDP_BYTES > end || ip[0] >> 4 != 6)
+		return false;
+	return ip[6] == QS_IP_UDP ? qs_quick_udp6(ip, end) : qs_quick_not_udp(ip[6]);
+}
+
+/* Takes an Ethernet frame that is not segmented. */
 QS_INLINE bool qs_quick(const __u8 *frame, const __u8 *end)
 {
 	const __u8 *type = frame + 12;
-	enum qs_verdict verdict = QS_LEFT;
-	struct qs_plain plain;
 
 	for (int tags = 0; tags <= 2 && type + 2 <= end; tags++, type += 4) {
 		__u16 wire = *(const qs_loose16 *)type;
 
 		if (wire == QS_NET16(QS_ETH_IPV4))
-			verdict = qs_quick_ipv4(type + 2, end, &plain);
-		else if (wire == QS_NET16(QS_ETH_IPV6))
-			verdict = qs_quick_ipv6(type + 2, end, &plain);
-		else if (wire == QS_NET16(QS_ETH_VLAN) || wire == QS_NET16(QS_ETH_QINQ))
-			continue;
-		break;
+			return qs_quick_ipv4(type + 2, end);
+		if (wire == QS_NET16(QS_ETH_IPV6))
+			return qs_quick_ipv6(type + 2, end);
+		if (wire != QS_NET16(QS_ETH_VLAN) && wire != QS_NET16(QS_ETH_QINQ))
+			break;
 	}
-	return verdict == QS_PLAIN_UDP ? qs_quick_udp(&plain, end) : verdict;
+	return false;
 }

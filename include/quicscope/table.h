@@ -121,7 +121,7 @@ QS_STEP int qs_mark_spilled(__u64 key, __u32 probe)
 }
 
 /* Claims a slot from probe `first` on, under qs_lock(). Leaves the probe that served in `*took`. */
-QS_STEP __u32 qs_claim(__u64 key, __u32 first, __u8 *took)
+QS_INLINE __u32 qs_claim(__u64 key, __u32 first, __u8 *took)
 {
 	QS_REQUIRE(took);
 	__u32 slot = QS_NO_SLOT, probe = first;

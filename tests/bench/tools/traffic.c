@@ -36,12 +36,17 @@ static struct harness *harness;
 static struct step *steps;
 static int subject_fd;
 
-static double seconds(void)
+static double seconds_of(clockid_t clock)
 {
 	struct timespec now;
 
-	clock_gettime(CLOCK_MONOTONIC, &now);
+	clock_gettime(clock, &now);
 	return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
+static double seconds(void)
+{
+	return seconds_of(CLOCK_MONOTONIC);
 }
 
 static void choose_subject(const char *name, uint64_t entries)
@@ -71,12 +76,12 @@ static double run_steps(uint32_t first, uint32_t count)
 	uint32_t frame[FRAME_LONG / 4 + 1] = { first };
 	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame, .data_size_in = FRAME_LONG,
 		    .repeat = (int)count);
-	double began = seconds();
+	double began = seconds_of(CLOCK_THREAD_CPUTIME_ID);
 
 	if (bpf_prog_test_run_opts(bpf_program__fd(harness->progs.drive), &run) ||
 	    run.retval != XDP_PASS)
 		errx(1, "the test run failed");
-	return seconds() - began;
+	return seconds_of(CLOCK_THREAD_CPUTIME_ID) - began;
 }
 
 static double run_warm(uint64_t packets)
