@@ -19,11 +19,17 @@ static int show(struct session *session, struct observer *observer)
 
 static int detach(struct session *session, struct observer *observer)
 {
-	/* The final round clears the table, so a failure leaves nothing that is worth keeping. */
-	int error =
-		observer_engine(observer) ? report(session, observer, observer_stop(observer)) : 0;
+	struct engine *engine = observer_engine(observer);
+	struct qs_control totals;
 
-	return observer_unpin(observer) || error ? -1 : 0;
+	if (!engine)
+		return observer_unpin(observer);
+	totals = *engine->table.control;
+	if (!report(session, observer, observer_stop(observer)))
+		return observer_unpin(observer);
+	/* The flows have not been reported after all, so a second try must not count them twice. */
+	*engine->table.control = totals;
+	return fail("the observer is off its interfaces, but its flows are kept; run detach again");
 }
 
 static int visit(const struct options *options,
