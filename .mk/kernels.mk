@@ -12,8 +12,9 @@ build/kernel/unpacked: | packages
 		dpkg-deb -x ./*.deb . && rm ./*.deb && depmod -b . $$(ls lib/modules)
 	$(V)touch $@
 
-KERNEL_TESTS = tests/live -m 'not heavy'
+KERNEL_TESTS = tests/live tests/capture -k 'not user'
 .PHONY: test-kernels
-test-kernels: build/quicscope $(TOOLS) build/kernel/unpacked ## run the kernel tests on Linux 6.1, in QEMU
+test-kernels: test-programs build/kernel/unpacked ## run the kernel tests on Linux 6.1, in QEMU
 	@tests/kernels/boot build/kernel \
-		env QUICSCOPE_TEST_PATIENCE=10 $(PYTHON) -m pytest $(KERNEL_TESTS)
+		env QUICSCOPE_TEST_PATIENCE=10 QUICSCOPE_TEST_NIC=eth0 \
+		$(PYTHON) -m pytest $(KERNEL_TESTS)

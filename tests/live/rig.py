@@ -17,6 +17,12 @@ def finals(output: str, messages: str = "") -> Reading:
     return reading._replace(flows=[flow for flow in reading.flows if flow["final"]])
 
 
+def assert_bits_read(direction: dict) -> None:
+    """Of a quic.Connection, the figures that do not depend on its being sent in real time."""
+    assert direction["loss"]["upstream"] == quic.UPSTREAM_LOSS
+    assert direction["l_marks"] == quic.END_TO_END_LOSS * quic.BLOCK * quic.Connection.blocks
+
+
 class Observer:
     """`quicscope run`, attached by the time that this returns."""
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from live.rig import Wire
+from live.rig import Wire, assert_bits_read
 from support.netns import Namespace, wait_for
 from support.quic import Connection
-from support.reading import assert_counts, assert_loss
+from support.reading import assert_counts
 
 pytestmark = pytest.mark.root
 
@@ -42,8 +42,8 @@ def test_each_mode_measures_both_directions_and_leaves_nothing(wire: Wire, mode,
 
     assert reading.messages == f"quicscope: watching near0: {ingress} in, {TC} out\n"
     assert_counts(reading.flow, traffic)
-    assert_loss(reading.flow["to_server"])
-    assert_loss(reading.flow["to_client"])
+    assert_bits_read(reading.flow["to_server"])
+    assert_bits_read(reading.flow["to_client"])
     assert (wire.hooks(), wire.near.run("tc qdisc show")) == ([], qdiscs)
 
 
@@ -60,18 +60,19 @@ def test_a_driver_without_xdp_gets_tc_and_the_kernels_reason(wire: Wire):
 
     assert f"plain0: no native XDP ({reason}); using tc instead" in messages
     assert f"watching plain0: {TC} in" in messages
-    # This driver is also one that filters VLANs.
-    assert "ethtool -K plain0 rx-vlan-filter off" in messages
+    assert "VLAN" not in messages
     assert reason in wire.refusal("run -i plain0 --mode native")
     assert wire.hooks("plain0") == []
 
 
 @pytest.mark.skipif("QUICSCOPE_TEST_NIC" not in os.environ,
                     reason="needs the emulated card of make test-kernels")
-def test_an_mtu_that_rules_out_xdp_is_named(wire: Wire):
+def test_a_cards_mtu_and_vlan_filter_are_named(wire: Wire):
     card = os.environ["QUICSCOPE_TEST_NIC"]
     assert os.system(f"ip link set {card} netns {wire.near.path} name jumbo0 mtu 9000 up") == 0
-    assert "its MTU of 9000 is too large" in wire.observe("-i jumbo0").stop().messages
+    messages = wire.observe("-i jumbo0 --ingress-only").stop().messages
+    assert "its MTU of 9000 is too large" in messages
+    assert "ethtool -K jumbo0 rx-vlan-filter off" in messages
 
 
 @pytest.mark.parametrize("theirs", ["xdpdrv", "xdpgeneric"])

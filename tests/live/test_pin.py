@@ -7,9 +7,9 @@ from threading import Event
 
 import pytest
 
-from live.rig import Wire, finals
+from live.rig import Wire, assert_bits_read, finals
 from support.quic import Connection
-from support.reading import Reading, assert_counts, assert_loss, parse
+from support.reading import Reading, assert_counts, parse
 
 pytestmark = pytest.mark.root
 
@@ -41,7 +41,7 @@ def test_measuring_goes_on_without_a_loader(wire: Wire, pin: Path):
 
     reading = detach(wire, pin)
     assert_counts(reading.flow, TRAFFIC)
-    assert_loss(reading.flow["to_client"])
+    assert_bits_read(reading.flow["to_client"])
     assert reading.summary["max_flows"] == 1000
 
 
