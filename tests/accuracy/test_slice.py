@@ -1,0 +1,29 @@
+"""A quick slice of `make accuracy`, held against the same targets."""
+from pathlib import Path
+
+import pytest
+
+from accuracy import surveys
+from accuracy.grid import METHODS, Method, grid, score
+
+SLICE = grid(loss=(0, 1, 10), rtt_ms=(2, 100), traffic=("bulk", "duplex"), flows=1)
+SLICE += grid(loss=5, q_block=512, reorder=5, flows=2)
+
+
+@pytest.mark.parametrize("method", [m for m in METHODS if m.target], ids=lambda m: m.title)
+def test_method_meets_its_target(quicscope: Path, method: Method) -> None:
+    result = score(quicscope, method, SLICE)
+    assert method.target and result.meets(method.target), (result.p95, result.present)
+
+
+@pytest.mark.parametrize("kind", surveys.NOISE_KINDS)
+def test_noise_gives_no_figures(quicscope: Path, kind: str) -> None:
+    counts = surveys.count_noise(quicscope, surveys.NOISE_KINDS[kind], 200)
+    assert (counts["flows"], counts["loss"], counts["rtt"]) == (200, 0, 0)
+
+
+@pytest.mark.parametrize("kind", surveys.PAUSE_KINDS)
+def test_rtt_with_pauses_is_right_or_noted(quicscope: Path, kind: str) -> None:
+    counts = surveys.count_pauses(quicscope, surveys.PAUSE_KINDS[kind][::2], "", 1)
+    assert counts["within 20 %"] and not counts["off, no note"]
+    assert kind != "no pauses" or set(counts) == {"within 20 %"}
