@@ -8,7 +8,8 @@
 
 enum {
 	QS_MARKS_MIN_PACKETS = 64,
-	QS_SPIN_PATIENCE = 10, /* periods in which T would have sent its first train */
+	QS_REFLECTION_PATIENCE = 8, /* runs of ones after which R would have proved itself */
+	QS_SPIN_PATIENCE = 10,      /* periods in which T would have sent its first train */
 };
 
 QS_INLINE bool qs_is_calm(const struct qs_hot *hot, enum qs_signal signal)
@@ -30,7 +31,9 @@ QS_INLINE bool qs_reflection_valid(const struct qs_square *r)
 QS_INLINE bool qs_may_be_reflection(const struct qs_cold *cold)
 {
 	if (cold->l.bursts > 2)
-		return cold->r.health > 0 && cold->l.marks > 32ULL * cold->l.bursts;
+		return cold->l.bursts <= QS_REFLECTION_PATIENCE && cold->r.health > 0 &&
+		       cold->l.marks > 32ULL * cold->l.bursts &&
+		       cold->r.count <= 3 * qs_block_length(&cold->r);
 	return cold->l.longest >= QS_BLOCK_MIN / 4 &&
 	       (cold->r.colour || cold->r.count <= qs_block_limit(qs_block_length(&cold->q)));
 }

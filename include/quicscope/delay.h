@@ -33,6 +33,14 @@ QS_INLINE void qs_delay_forget(struct qs_hot *hot, struct qs_cold *cold)
 	qs_forget_rtt(cold, QS_SIGNAL_DELAY);
 }
 
+QS_INLINE void qs_delay_judge(struct qs_cold *cold, int gain)
+{
+	cold->delay.health = (__s8)qs_clamp(cold->delay.health + gain, -QS_DELAY_HEALTH_MAX,
+					    QS_DELAY_HEALTH_MAX);
+	if (cold->delay.health < 0)
+		qs_forget_rtt(cold, QS_SIGNAL_DELAY);
+}
+
 /*
  * Whether a gap fits those before it. A sudden half means that the pulses are random events, or
  * that the gaps so far were regenerations; a sudden double, that the observer missed a pulse.
@@ -49,10 +57,7 @@ QS_INLINE bool qs_delay_steady(struct qs_cold *cold, __u32 gap_us)
 	delay->basis_us = gap_us;
 	if (doubled || hasty)
 		return false;
-	delay->health = (__s8)qs_clamp(delay->health + (halved ? -3 : 1), -QS_DELAY_HEALTH_MAX,
-				       QS_DELAY_HEALTH_MAX);
-	if (delay->health < 0)
-		qs_forget_rtt(cold, QS_SIGNAL_DELAY);
+	qs_delay_judge(cold, halved ? -3 : 1);
 	return !halved && delay->health >= 0;
 }
 
@@ -75,6 +80,16 @@ QS_STEP int qs_delay_pulse(struct qs_hot *hot, struct qs_cold *cold, const struc
 	__u64 half_us = moment->now_us - other->delay.pulse_us;
 	bool adjacent = !spinning || (__u8)(hot->edges - delay->edges) == 1;
 	bool answer = moment->both_ways && other->delay.pulse_us && half_us <= gap_us;
+	/* On a path longer than T_Max, several samples are in flight, and none pairs with another.
+	 */
+	if ((spinning ? cold->spin.scale_us : cold->spin.handshake_us) >= qs_delay_limit_us(0))
+		return 0;
+	/* One sample cannot pass twice in a round trip, as random events do. */
+	if (spinning && delay->pulse_us && gap_us < cold->spin.scale_us / 2) {
+		qs_delay_judge(cold, -4);
+		adjacent = false;
+	}
+
 	bool round_trip = delay->pulse_us && gap_us && gap_us < limit_us && adjacent &&
 			  qs_delay_steady(cold, gap_us);
 

@@ -73,6 +73,12 @@ struct qs_connection {
 	__u8 probe;       /* how many full buckets it passed */
 };
 
+/* What the time of the latest spin edge is good for. */
+QS_BYTE_ENUM qs_edge{
+	QS_EDGE_BLURRED,                  /* it may be that of a later packet */
+	QS_EDGE_SHARP, QS_EDGE_HELD_BACK, /* sharp, but the sender sat idle before it */
+};
+
 /* All that an ordinary packet touches. */
 struct qs_hot {
 	__u64 key; /* of the 4-tuple; 0 until the first short header */
@@ -89,12 +95,12 @@ struct qs_hot {
 	__s8 calm[QS_PLACES]; /* see noise.h */
 	__u8 windows;         /* handed to the estimators; wraps from 255 to 16 */
 	__u8 edges;           /* spin edges, modulo 256 */
-	bool edge_sharp;      /* `edge_us` is the time of the edge, not of a later packet */
-	bool square;          /* a long run of ones where Q may be: this is no delay bit */
-	bool unpaired;        /* the other direction may belong to another connection */
-	bool cid_guessed;     /* no long header gave `cid_length` */
-	__u8 signals;         /* as last written to struct qs_flow */
-	__u8 proven;          /* places that have reached QS_CALM_PROVEN */
+	enum qs_edge edge;
+	bool square;      /* a long run of ones where Q may be: this is no delay bit */
+	bool unpaired;    /* the other direction may belong to another connection */
+	bool cid_guessed; /* no long header gave `cid_length` */
+	__u8 signals;     /* as last written to struct qs_flow */
+	__u8 proven;      /* places that have reached QS_CALM_PROVEN */
 	__u8 direction;
 };
 
@@ -105,12 +111,14 @@ struct qs_spin {
 	__u32 handshake_us;         /* a copy, which saves each edge a cache line */
 	__u32 silent_ticks;         /* summed over all edges: the pause before each */
 	__u16 paused;               /* periods left out because an endpoint was idle; saturates */
+	__u16 edge_packets;         /* `datagrams` at the latest edge, modulo 2^16 */
+	__u16 period_packets;       /* in the period that it ended, likewise */
 	__s8 score;
 	__u8 other_edges; /* the other direction's `edges` at this one's latest edge */
 	__u8 periods;     /* saturates */
 	bool valid;
 	bool blurred;
-	__u8 padding[5];
+	__u8 padding;
 };
 
 struct qs_delay {
@@ -119,8 +127,9 @@ struct qs_delay {
 	__u32 sampled_tick; /* of the latest sample */
 	__u8 edges;         /* the spin period of the latest pulse */
 	__s8 health;
-	__u8 starved; /* spin samples since the latest sample; saturates */
-	__u8 padding[5];
+	__u8 starved;       /* spin samples since the latest sample; saturates */
+	__u8 empty_windows; /* since the latest pulse; saturates */
+	__u8 padding[4];
 };
 
 /* The estimators of one direction. */

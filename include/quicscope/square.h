@@ -153,20 +153,17 @@ QS_INLINE void qs_square_flip(struct qs_square *square)
 	square->colour ^= 1;
 }
 
+/* A wrong guess of N must not get to merge blocks until they agree with it. */
+QS_INLINE __u32 qs_trusted_length(const struct qs_square *square)
+{
+	return square->votes >= QS_VOTES_SURE ? qs_block_length(square) : QS_BLOCK_MIN;
+}
+
 /* Takes packets of the other colour; returns whether they have become the current block. */
 QS_INLINE bool qs_square_other(struct qs_square *square, __u32 count)
 {
-	/* A wrong guess of N must not get to merge blocks until they agree with it. */
-	__u32 length = square->votes >= QS_VOTES_SURE ? qs_block_length(square) : QS_BLOCK_MIN;
-
-	if (square->previous_is && square->previous < length && square->count < length / 2) {
-		__u32 late = qs_min(count, length - square->previous);
-
-		square->previous += late;
-		count -= late;
-	}
 	square->early += count;
-	if (square->early < length / 4)
+	if (square->early < qs_trusted_length(square) / 4)
 		return false;
 	qs_square_flip(square);
 	return true;
@@ -174,8 +171,18 @@ QS_INLINE bool qs_square_other(struct qs_square *square, __u32 count)
 
 QS_INLINE void qs_square_same(struct qs_square *square, __u32 count)
 {
-	__u32 limit = qs_block_limit(qs_block_length(square));
+	__u32 limit = qs_block_limit(qs_block_length(square)), length = qs_trusted_length(square);
 
+	/* A young block goes on, so what interrupted it were stragglers of the one before. */
+	if (square->previous_is && square->previous < length && square->count < length / 2) {
+		__u32 late = qs_min(square->early, length - square->previous);
+
+		square->previous += late;
+		square->early -= late;
+		/* Stragglers come alone. Many in a row were a block that loss had shrunk below X.
+		 */
+		qs_square_judge(square, -(int)qs_min(late / (length / 16), 4));
+	}
 	/* The block overflows, so `early` held the survivors of a block that a burst swallowed. */
 	if (square->count <= limit && square->count + count > limit) {
 		count += square->early;

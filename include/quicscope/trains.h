@@ -114,7 +114,7 @@ QS_STEP int qs_trains_period(struct qs_trains *trains, __u32 marks, __u32 other_
 	if (++trains->periods > QS_TRAIN_MAX_PERIODS) {
 		trains->periods = 0;
 		trains->reflection_next = false;
-		qs_trains_doubt(trains, 4);
+		qs_trains_doubt(trains, trains->proven ? 4 : -QS_TRAINS_REFUTED);
 	}
 	return 0;
 }

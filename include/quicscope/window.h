@@ -12,6 +12,7 @@
 
 enum {
 	QS_SPIN_RETRY_WINDOWS = 16,
+	QS_DELAY_STOPPED_US = 5 * QS_SECOND,
 	QS_SPIN_CALM_GAIN = 14, /* at most six changes in a window */
 };
 
@@ -61,6 +62,15 @@ QS_INLINE bool qs_square_gone(const struct qs_square *q)
 				 q->count > 4 * QS_BLOCK_MIN);
 }
 
+/* A client regenerates its sample within T_Max, so thousands of packets without one are final. */
+QS_INLINE bool qs_delay_stopped(const struct qs_hot *hot, struct qs_delay *delay, __u32 bits)
+{
+	delay->empty_windows = bits ? 0 : delay->empty_windows + (delay->empty_windows < 0xff);
+	return delay->empty_windows == 0xff && delay->pulse_us &&
+	       qs_ticks_to_us(hot->tick - delay->sampled_tick) >
+		       QS_DELAY_STOPPED_US + qs_config.t_max_us;
+}
+
 /* Pulses are timed only while the bit is neither noise nor a square wave. */
 QS_STEP int qs_window_delay(struct qs_hot *hot, struct qs_cold *cold,
 			    const struct qs_window *window)
@@ -70,7 +80,14 @@ QS_STEP int qs_window_delay(struct qs_hot *hot, struct qs_cold *cold,
 	__u32 bits = qs_window_bits(hot, window, QS_SIGNAL_DELAY);
 	__u32 pairs = bits & bits >> 1, fours = pairs & pairs >> 2;
 
-	if (window->spoiled & place) {
+	if (hot->watch & place && qs_delay_stopped(hot, &cold->delay, bits)) {
+		qs_delay_forget(hot, cold);
+		/* It was the delay bit that vouched for its neighbour. */
+		if (!qs_config.fixed_layout) {
+			qs_set_square(hot, cold, false);
+			cold->l = (struct qs_losses){ 0 };
+		}
+	} else if (window->spoiled & place) {
 		qs_delay_forget(hot, cold);
 	} else if (!(window->calm & place)) {
 		return 0;

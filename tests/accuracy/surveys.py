@@ -12,7 +12,7 @@ NOISE_SIZES = 50
 NOISE_KINDS = {  # the bits, and what the tap sees of the flow
     "all random, download": "--bits random,random,random",
     "all random, data both ways": "--bits random,random,random --traffic duplex",
-    "all random, requests": "--bits random,random,random --traffic requests --response 3",
+    "all random, ping-pong": "--bits random,random,random --traffic requests --response 1",
     "all random, one direction": "--bits random,random,random --see to_client",
     "spin constant, others random": "--bits constant,random,random",
 }
@@ -27,10 +27,10 @@ def count_noise(program: Path, kind: str, flows: int) -> Counter[str]:
     counts: Counter[str] = Counter()
     for step in range(NOISE_SIZES):
         packets = round(10 * 1000 ** (step / (NOISE_SIZES - 1)))
-        each = packets // 2 if "duplex" in kind else packets
+        each = packets // 2 if "--traffic" in kind else packets
         for flow in trial(program, f"{kind} --packets {each} --flows {flows // NOISE_SIZES} "
                                    f"--delay {(0.1, 1, 10)[step % 3]} --loss {step % 2} "
-                                   f"--pause 20 --spread 1000000 --seed {step}{len(kind)}"):
+                                   f"--pause 2 --spread 1000000 --seed {step}{len(kind)}"):
             counts["flows"] += 1
             counts["loss"] += any(flow[path] is not None for path in LOSS_PATHS)
             counts["rtt"] += any(flow[path] is not None for path in RTT_PATHS)
@@ -58,7 +58,8 @@ PAUSE_KINDS = {
                for response, pause in itertools.product((40, 500), (300, 2000))],
     "no pauses": ["--packets 5000", "--packets 2000 --window 10", "--packets 5000 --window 100"],
 }
-PAUSE_VIEWS = {"both ways": "", "one way": "--see to_client", "joined late": "--join 450"}
+PAUSE_VIEWS = {"both ways": "", "joined late": "--join 450", "to the client": "--see to_client",
+               "to the server": "--see to_server"}
 
 
 def judge_pauses(flow: Flow) -> str:

@@ -153,8 +153,8 @@ def test_flow_that_changes_is_classified_again(observe: Observe, before: str, af
                     "--packets 30000 --rate 2500 --flows 2")
     sent = after if "spin" in after else ""
     for flow in flows:
-        # RTTs that were right when they were taken stay in the record.
-        kept = {"spin", "delay"} & set(before.split(",")) if after == "0,0,0" else set()
+        # Spin rests whenever the flow does, so the RTTs that it gave stay in the record.
+        kept = {"spin"} if after == "0,0,0" else set()
         for direction in OTHER:
             assert set(flow[f"{direction}.signals"]) - kept == set(sent.split(",")) - {""}
         assert [path for path in LOSS_PATHS + MEANS if abs(flow.error(path) or 0) > 1.5] == []

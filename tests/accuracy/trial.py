@@ -62,7 +62,8 @@ def trial(program: Path, simulate: str, read: str = "") -> list[Flow]:
     """Every simulated flow must give exactly one record."""
     with tempfile.NamedTemporaryFile("r") as truth_file:
         with subprocess.Popen([program, "simulate", "-o", "-", "--truth", truth_file.name,
-                               *simulate.split()], stdout=subprocess.PIPE) as source:
+                               *simulate.split()], stdout=subprocess.PIPE,
+                              pipesize=1 << 20) as source:
             lines = subprocess.check_output(
                 [program, "read", "-", "--format", "json", *read.split()], stdin=source.stdout)
         assert source.returncode == 0, simulate

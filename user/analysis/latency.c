@@ -5,6 +5,11 @@
 #define APP_LIMITED_EXCESS 1.18
 /* A direction sends steadily if the pause before its edges is below this share of the RTT. */
 #define STEADY_SILENCE 0.25
+/* A client's pause lies before its request, which is no edge; only the wait for the answer shows.
+ */
+#define BUSY_SILENCE_MS 2.0
+/* The two sides may add up to this much of the delay bit's whole RTT. */
+#define SIDES_EXCESS 1.1
 
 /* Of a direction's samples: none, unless the signal that gave them is valid. */
 static enum qs_signal source_of(const struct evidence *evidence, const struct record *record,
@@ -53,7 +58,7 @@ static bool is_app_limited(const struct evidence *evidence, const struct record 
 	const struct rtt_record *rtt = &record->rtt[LEG_WHOLE];
 	double to_server = mean_silence_ms(evidence->cold[QS_TO_SERVER]);
 	double to_client = mean_silence_ms(evidence->cold[QS_TO_CLIENT]);
-	double shorter = fmin(to_server, to_client), both = shorter + fmax(to_server, to_client);
+	double both = fmin(to_server, to_client) + fmax(to_server, to_client);
 	uint64_t paused = evidence->cold[0]->spin.paused + evidence->cold[1]->spin.paused;
 	double path_ms = rtt->min_ms;
 
@@ -61,14 +66,25 @@ static bool is_app_limited(const struct evidence *evidence, const struct record 
 		return true;
 	if (!isnan(record->handshake_rtt_ms))
 		path_ms = fmin(path_ms, record->handshake_rtt_ms);
-	else if (shorter > STEADY_SILENCE * rtt->min_ms)
+	else if (!record->direction[QS_TO_CLIENT].datagrams && to_server > BUSY_SILENCE_MS)
+		return true;
+	else if (both > STEADY_SILENCE * rtt->min_ms)
 		path_ms = 0; /* even the shortest period may hold a pause */
 	return rtt->mean_ms > APP_LIMITED_EXCESS * fmax(path_ms, rtt->mean_ms - both);
+}
+
+/* Beside an RTT from the delay bit, a side that only spin has timed may still hold pauses. */
+static bool fits_whole(const struct record *record, enum end end)
+{
+	double other_ms = fmax(record->rtt[!end].mean_ms, 0);
+
+	return record->rtt[end].mean_ms + other_ms <= SIDES_EXCESS * record->rtt[LEG_WHOLE].mean_ms;
 }
 
 void figures_latency(const struct evidence *evidence, struct record *record)
 {
 	const struct qs_connection *connection = evidence->connection;
+	const struct rtt_record unknown = record->rtt[LEG_WHOLE];
 	enum qs_signal best = QS_SIGNAL_NONE;
 
 	if (connection->handshake_us && connection->handshake_us <= QS_RTT_MAX_US &&
@@ -84,6 +100,9 @@ void figures_latency(const struct evidence *evidence, struct record *record)
 	for_each_direction(d)
 		if (source_of(evidence, record, d, QS_WHOLE) == best)
 			merge(&record->rtt[LEG_WHOLE], &evidence->cold[d]->rtt[QS_WHOLE], best);
+	for (enum end end = 0; end < ENDS && best == QS_SIGNAL_DELAY; end++)
+		if (record->rtt[end].source == QS_SIGNAL_SPIN && !fits_whole(record, end))
+			record->rtt[end] = unknown;
 	if (best == QS_SIGNAL_DELAY || !is_app_limited(evidence, record))
 		return;
 	for_each_direction(d)

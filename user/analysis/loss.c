@@ -43,17 +43,21 @@ static bool is_acks(const struct direction_record *own, const struct direction_r
 /* The packets of the last RTT, whose losses L cannot have reported yet (3.3.2.1). */
 static double unreported_packets(const struct qs_hot *hot, const struct qs_cold *cold)
 {
-	double rtt_us = qs_known_rtt_us(cold);
+	double rtt_us = qs_known_rtt_us(cold), most = (double)cold->l.packets / 4;
 
-	if (qs_trains_in_use(hot) || cold->l_late || hot->cid_guessed || !cold->lag.packets ||
-	    !rtt_us)
+	if (cold->l_late || hot->cid_guessed || !rtt_us)
+		return 0;
+	/* Beside the delay bit there is no room for `lag`, but a spin period is a flight too. */
+	if (qs_trains_in_use(hot))
+		return cold->spin.valid ? fmin(cold->spin.period_packets, most) : 0;
+	if (!cold->lag.packets)
 		return 0;
 
 	double since = (uint32_t)cold->l.packets - cold->lag.packets;
 	double rtts = (double)qs_ticks_to_us(hot->tick - cold->lag.tick) / rtt_us;
 	double flight = rtts >= 1 ? since / rtts : since + cold->lag.flight * (1 - rtts);
 
-	return fmin(flight, (double)cold->l.packets / 4);
+	return fmin(flight, most);
 }
 
 static void read_profile(const struct qs_losses *l, struct direction_record *direction)

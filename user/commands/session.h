@@ -28,7 +28,7 @@ void session_skipped(struct session *session, enum qs_reason reason, uint64_t co
 void session_reload(struct session *session);
 
 enum ending {
-	ENDING_FINAL,	 /* packets have stopped: every flow gets its final record */
+	ENDING_FINAL,    /* packets have stopped: every flow gets its final record */
 	ENDING_SNAPSHOT, /* the observer goes on: interim records, and the table is only read */
 };
 
