@@ -1,15 +1,22 @@
 # Formatting and static analysis.
 
-PACKAGES_lint += clang-format clang-tidy flake8 mypy python3-pytest shellcheck eslint libcmocka-dev
+LINTERS = lint-format lint-python lint-shell lint-js lint-tidy
+PACKAGES_lint-format = clang-format
+PACKAGES_lint-python = flake8 mypy python3-pytest
+PACKAGES_lint-shell = shellcheck
+# Debian's eslint only recommends the modules with which it prints its findings.
+PACKAGES_lint-js = eslint node-chalk node-strip-ansi node-text-table
+PACKAGES_lint-tidy = clang-tidy libcmocka-dev
+PACKAGES_lint += $(foreach linter,$(LINTERS),$(PACKAGES_$(linter)))
 PACKAGES_format += clang-format
 
 files = $(sort $(shell find bpf include user vmlinux tests deploy docs .mk .ci -type f $1 2>/dev/null))
 C_FILES = $(call files,-name '*.[ch]')
 SCRIPTS = $(shell grep -lE '^.!/(usr/)?bin/(env )?(ba)?sh' $(call files,-perm -u+x) /dev/null)
-TIDIED := $(patsubst %,build/tidy/%.ok,$(SOURCES) $(wildcard bpf/*.bpf.c))
+TIDIED := $(patsubst %,build/tidy/%.ok,$(call files,-name '*.c'))
 
-.PHONY: lint lint-format lint-tidy lint-python lint-shell lint-js format
-lint: lint-format lint-python lint-shell lint-js lint-tidy ## check format, types and likely bugs
+.PHONY: lint $(LINTERS) format
+lint: $(LINTERS) ## check format, types and likely bugs
 
 lint-format: packages
 	@clang-format --dry-run --Werror $(C_FILES)
@@ -17,20 +24,21 @@ lint-format: packages
 format: packages ## reformat the C files
 	@clang-format -i $(C_FILES)
 
-# Each stamp follows the object, which knows the headers that the file includes.
+# Headers are checked with the files that include them, which each stamp lists in its .d file.
 lint-tidy: $(TIDIED)
-tidy = clang-tidy --quiet $< -- $1 > $@ 2>&1 || { grep -v ' generated\.$$' $@; false; }
-build/tidy/user/%.c.ok: user/%.c build/user/%.o .clang-tidy
+build/tidy/%.ok: TIDY_FLAGS = $(HOST_FLAGS)
+build/tidy/%.bpf.c.ok: TIDY_FLAGS = $(BPF_FLAGS)
+build/tidy/tests/bench/tools/traffic.c.ok: build/harness.skel.h
+build/tidy/%.ok: % .clang-tidy | packages $(SKELETONS)
 	$(call say,TIDY)
-	$(V)$(call tidy,$(HOST_FLAGS))
-build/tidy/bpf/%.c.ok: bpf/%.c build/%.o .clang-tidy
-	$(call say,TIDY)
-	$(V)$(call tidy,$(BPF_FLAGS))
+	$(V)$(CLANG) $(TIDY_FLAGS) -MM -MP -MT $@ -MF $@.d $<
+	$(V)clang-tidy --quiet $< -- $(TIDY_FLAGS) > $@ 2>&1 || { grep -v ' generated\.$$' $@; false; }
 
 lint-python: packages
-	@$(PYTHON) -m flake8 --max-line-length 100 --extend-ignore E203 tests
+	@$(PYTHON) -m flake8 --max-line-length 100 --extend-ignore E203 $(call files,-name '*.py')
 	@MYPYPATH=tests $(PYTHON) -m mypy --cache-dir build/mypy --explicit-package-bases \
-		--check-untyped-defs --ignore-missing-imports --no-error-summary tests
+		--check-untyped-defs --ignore-missing-imports --no-error-summary \
+		$(call files,-name '*.py')
 
 lint-shell: packages
 	@shellcheck $(SCRIPTS)

@@ -197,14 +197,15 @@ QS_STEP __u32 qs_route_among(qs_frame *frame, const struct qs_packet *packet,
 
 	for (__u32 i = 0; i <= QS_CONNECTIONS_PER_TUPLE && i < siblings->count; i++)
 		qs_suspect(&suspects, siblings->slot[i], packet->side);
+
+	bool obvious = !suspects.shared && suspects.recent <= 1 && suspects.likeliest != QS_NO_SLOT;
+
 	if (suspects.crowded != QS_NO_SLOT)
 		slot = suspects.crowded;
-	else if (!suspects.shared && suspects.recent <= 1 && suspects.likeliest != QS_NO_SLOT)
-		slot = suspects.likeliest;
-	else if (!qs_is_steady(sighting) ||
-		 held_us < (suspects.silent > 1 ? QS_DEADLINE_US : QS_VERDICT_US))
+	else if (!obvious && (!qs_is_steady(sighting) ||
+			      held_us < (suspects.silent > 1 ? QS_DEADLINE_US : QS_VERDICT_US)))
 		return QS_UNROUTED(QS_REASON_AWAITING_CID);
-	else if (suspects.silent)
+	else if (obvious || suspects.silent)
 		slot = suspects.likeliest;
 	else
 		slot = qs_route_stranger(packet, datagram, siblings, suspects.vacant);

@@ -58,7 +58,7 @@ QS_STEP int qs_fill_slot(const struct qs_packet *packet, const struct qs_datagra
 			      ? QS_STATE_LIVE
 			      : QS_STATE_TENTATIVE;
 	connection->first_dcid = datagram->dcid;
-	/* The other side's packet may find this slot on another CPU before the handshake is noted. */
+	/* Another CPU may find this slot for the other side before the handshake is noted. */
 	connection->scid[packet->side & 1] = datagram->scid;
 	connection->client_side = by_client ? packet->side : packet->side ^ 1;
 	return 0;

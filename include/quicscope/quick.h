@@ -76,7 +76,8 @@ QS_INLINE __u32 qs_quick_slot(__u64 key, __u32 side)
 
 	/* Most flows sit in their home lane, so its line is fetched while the bucket is. */
 	qs_warm(qs_hot_at(home, side));
-	return QS_UNLIKELY(!lanes) ? qs_quick_search(key) : (home & -QS_LANES) + qs_first_lane(lanes);
+	return QS_UNLIKELY(!lanes) ? qs_quick_search(key)
+				   : (home & -QS_LANES) + qs_first_lane(lanes);
 }
 
 /* `ip_payload` is the length that the IP header gives. Not for packets marked CE. */

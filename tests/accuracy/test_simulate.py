@@ -22,7 +22,8 @@ def test_the_seed_alone_decides_the_files(sanitized: Path, tmp_path: Path) -> No
 
 
 def test_two_taps_differ_by_the_segment_between(quicscope: Path, tmp_path: Path) -> None:
-    simulate(quicscope, tmp_path, "-o x.pcap --taps 2 --delay 1,4,7 --loss 0,5,0 --loss-to-server 0")
+    simulate(quicscope, tmp_path,
+             "-o x.pcap --taps 2 --delay 1,4,7 --loss 0,5,0 --loss-to-server 0")
     near, far = (json.loads((tmp_path / f"x-{tap}.json").read_text()) for tap in (1, 2))
     assert [near["client_side_ms"], far["client_side_ms"]] == pytest.approx([2, 10], abs=0.01)
     lost = far["to_client"]["datagrams_seen"] - near["to_client"]["datagrams_seen"]

@@ -99,6 +99,7 @@ def loader() -> Iterator[Row]:
         yield Row(f"loader, 1 million {kind} flows, all active", "", "one core", 100 * share, " %",
                   15)
         if kind == "marked":
-            yield Row("slowest scrape meanwhile", f"median {statistics.median(scrapes) * 1e3:.1f} ms",
+            yield Row("slowest scrape meanwhile",
+                      f"median {statistics.median(scrapes) * 1e3:.1f} ms",
                       "", max(scrapes) * 1e3, " ms", 50)
             yield Row("memory per flow of --max-flows", "", "", memory / load.flows, " bytes", 1024)

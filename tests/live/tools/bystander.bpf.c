@@ -3,7 +3,9 @@
 
 #include <bpf/bpf_helpers.h>
 
-enum { END_OF_SEARCH = 0 }; /* TC_ACT_OK */
+enum {
+	END_OF_SEARCH = 0
+}; /* TC_ACT_OK */
 
 SEC("xdp")
 int their_xdp(void)

@@ -49,7 +49,8 @@ static struct sender *open_sender(const char *interface)
 static void flush(struct sender *sender)
 {
 	for (unsigned done = 0; done < sender->queued;) {
-		int sent = sendmmsg(sender->socket, sender->messages + done, sender->queued - done, 0);
+		int sent =
+			sendmmsg(sender->socket, sender->messages + done, sender->queued - done, 0);
 
 		if (sent < 0 && errno != ENOBUFS)
 			err(1, "sendmmsg");
