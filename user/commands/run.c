@@ -42,6 +42,7 @@ int command_run(const struct options *options)
 
 	if (status)
 		return status;
+	message_never_block();
 	status = observer_attach(options, &observer);
 	if (!status && measure(session, observer, options->pin))
 		status = EXIT_FAILED;

@@ -1,12 +1,14 @@
 #include "commands/session.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "analysis/sweep.h"
 #include "analysis/view.h"
 #include "output/outputs.h"
 #include "util/memory.h"
 #include "util/message.h"
+#include "util/outlet.h"
 
 #define ROUND_US QS_SECOND
 
@@ -55,8 +57,11 @@ static int open_outputs(struct session *session, const struct options *options, 
 int session_open(const struct options *options, bool live, struct session **opened)
 {
 	struct session *session = allocate(1, sizeof(*session));
-	int status = open_outputs(session, options, live);
+	int status;
 
+	outlet_reserve(STDOUT_FILENO);
+	outlet_reserve(STDERR_FILENO);
+	status = open_outputs(session, options, live);
 	if (status) {
 		session_close(session);
 		return status;

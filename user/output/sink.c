@@ -1,20 +1,15 @@
 #include "output/sink.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
-#include <limits.h>
-#include <poll.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
-#include <sys/stat.h>
 #include <time.h>
-#include <unistd.h>
 
 #include "util/memory.h"
 #include "util/message.h"
+#include "util/outlet.h"
 
 enum {
 	BATCH_BYTES = 64 << 10,
@@ -24,15 +19,12 @@ enum {
 };
 
 struct sink {
-	int fd;
-	int own_fd;
+	struct outlet outlet;
 	bool live;
-	bool socket;
 	bool lingering;
 	bool stalled; /* the patience ran out: no more attempts in this round */
 	bool warned;
 	int error;
-	size_t write_limit;
 	int64_t patience_us;
 	uint64_t *dropped;
 
@@ -42,30 +34,11 @@ struct sink {
 	size_t first, count, capacity;
 };
 
-/*
- * O_NONBLOCK on stdout itself would reach the shell, which shares the open file. So a terminal
- * is opened anew, a socket has MSG_DONTWAIT, and a pipe that polls writable takes PIPE_BUF
- * bytes at once and in one piece.
- */
-static void avoid_blocking(struct sink *sink, mode_t mode)
-{
-	char terminal[PATH_MAX];
-
-	if (!ttyname_r(sink->fd, terminal, sizeof(terminal)))
-		sink->own_fd = open(terminal, O_WRONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
-	if (sink->own_fd >= 0)
-		sink->fd = sink->own_fd;
-	sink->socket = S_ISSOCK(mode);
-	if (!S_ISREG(mode))
-		sink->write_limit = PIPE_BUF;
-}
-
 struct sink *sink_open(int fd, bool live, uint64_t *dropped)
 {
 	struct sink *sink;
-	struct stat status;
 
-	if (fstat(fd, &status)) {
+	if (outlet_is_closed(fd)) {
 		message("stdout is closed; send it to a file or a pipe, or use --format none");
 		return NULL;
 	}
@@ -73,14 +46,10 @@ struct sink *sink_open(int fd, bool live, uint64_t *dropped)
 	signal(SIGPIPE, SIG_IGN);
 	signal(SIGXFSZ, SIG_IGN);
 	sink = allocate(1, sizeof(*sink));
-	sink->fd = fd;
-	sink->own_fd = -1;
+	sink->outlet = outlet_open(fd, !live);
 	sink->live = live;
-	sink->write_limit = SIZE_MAX;
 	sink->patience_us = ROUND_PATIENCE_US;
 	sink->dropped = dropped;
-	if (live)
-		avoid_blocking(sink, status.st_mode);
 	return sink;
 }
 
@@ -94,15 +63,14 @@ static int64_t now_us(void)
 
 static bool await_room(struct sink *sink)
 {
-	struct pollfd room = { .fd = sink->fd, .events = POLLOUT };
-
 	while (sink->patience_us > 0) {
 		int64_t start_us = now_us();
-		int ready = poll(&room, 1, sink->live ? (int)(sink->patience_us / 1000) + 1 : -1);
+		bool ready = outlet_await(&sink->outlet,
+					  sink->live ? (int)(sink->patience_us / 1000) + 1 : -1);
 
 		if (sink->live)
 			sink->patience_us -= now_us() - start_us;
-		if (ready > 0)
+		if (ready)
 			return true;
 	}
 	sink->stalled = true;
@@ -112,21 +80,19 @@ static bool await_room(struct sink *sink)
 /* Whole records, as many as one write may take; of a longer one, a part. */
 static size_t next_write(const struct sink *sink)
 {
-	size_t last = sink->first;
+	size_t last = sink->first, limit = sink->outlet.write_limit;
 	size_t length;
 
-	while (last + 1 < sink->count && sink->ends[last + 1] - sink->written <= sink->write_limit)
+	while (last + 1 < sink->count && sink->ends[last + 1] - sink->written <= limit)
 		last++;
 	length = sink->ends[last] - sink->written;
-	return length < sink->write_limit ? length : sink->write_limit;
+	return length < limit ? length : limit;
 }
 
 static void write_some(struct sink *sink)
 {
-	const char *from = sink->bytes.data + sink->written;
-	size_t length = next_write(sink);
-	ssize_t done = sink->socket ? send(sink->fd, from, length, MSG_DONTWAIT)
-				    : write(sink->fd, from, length);
+	ssize_t done =
+		outlet_write(&sink->outlet, sink->bytes.data + sink->written, next_write(sink));
 
 	if (done < 0) {
 		if (errno != EAGAIN && errno != EINTR)
@@ -183,14 +149,6 @@ void sink_put(struct sink *sink, struct text *record, enum worth worth)
 		drain(sink);
 }
 
-/* After 2>&1, a complaint about the stall would be stuck in it. */
-static bool stderr_has_room(void)
-{
-	struct pollfd room = { .fd = STDERR_FILENO, .events = POLLOUT };
-
-	return poll(&room, 1, 0) > 0;
-}
-
 static int explain_error(int error)
 {
 	if (error == EPIPE || error == ECONNRESET)
@@ -208,7 +166,7 @@ int sink_flush(struct sink *sink)
 		return explain_error(sink->error);
 	if (sink->lingering)
 		return 0;
-	if (*sink->dropped && !sink->warned && stderr_has_room()) {
+	if (*sink->dropped && !sink->warned) {
 		message("stdout is not read fast enough, so records are dropped and counted; "
 			"read faster, or raise --interval");
 		sink->warned = true;
@@ -229,11 +187,10 @@ void sink_linger(struct sink *sink)
 void sink_close(struct sink *sink)
 {
 	*sink->dropped += sink->count;
-	if (*sink->dropped && !sink->error && stderr_has_room())
+	if (*sink->dropped && !sink->error)
 		message("%" PRIu64 " records were dropped because stdout was not read in time",
 			*sink->dropped);
-	if (sink->own_fd >= 0)
-		close(sink->own_fd);
+	outlet_close(&sink->outlet);
 	text_free(&sink->bytes);
 	free(sink->ends);
 	free(sink);

@@ -1,11 +1,55 @@
 #include "util/message.h"
 
+#include <pthread.h>
+#include <signal.h>
 #include <stdarg.h>
+#include <stdint.h>
 #include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "util/outlet.h"
+
+enum {
+	LINE_BYTES = 1024,
+	PATIENCE_MS = 500, /* for the first message of a stall; the rest do not wait */
+};
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static struct outlet outlet = { .fd = STDERR_FILENO, .write_limit = SIZE_MAX };
+static bool impatient;
+static unsigned dropped;
+
+void message_never_block(void)
+{
+	/* It would end the program without detaching. */
+	signal(SIGPIPE, SIG_IGN);
+	outlet = outlet_open(STDERR_FILENO, false);
+	impatient = true;
+}
+
+static void offer(const char *line)
+{
+	char text[LINE_BYTES + 128] = "";
+	size_t length;
+
+	if (dropped)
+		snprintf(
+			text, sizeof(text),
+			"quicscope: %u messages were dropped because stderr was not read in time\n",
+			dropped);
+	length = strlen(text);
+	snprintf(text + length, sizeof(text) - length, "quicscope: %s\n", line);
+	if (outlet_await(&outlet, dropped ? 0 : PATIENCE_MS) &&
+	    outlet_write(&outlet, text, strlen(text)) > 0)
+		dropped = 0;
+	else
+		dropped++;
+}
 
 void message(const char *format, ...)
 {
-	char line[1024];
+	char line[LINE_BYTES];
 	va_list arguments;
 
 	va_start(arguments, format);
@@ -15,5 +59,10 @@ void message(const char *format, ...)
 	for (char *at = line; *at; at++)
 		if ((unsigned char)*at < ' ' || *at == 0x7f)
 			*at = '?';
-	fprintf(stderr, "quicscope: %s\n", line);
+	pthread_mutex_lock(&lock);
+	if (impatient)
+		offer(line);
+	else
+		fprintf(stderr, "quicscope: %s\n", line);
+	pthread_mutex_unlock(&lock);
 }
