@@ -1,6 +1,8 @@
 # The tests that depend on the kernel, under the oldest one that is supported.
 
-PACKAGES_test-kernels = $(PACKAGES_test) qemu-system-x86 busybox-static cpio kmod
+EMULATOR_PACKAGES = qemu-system-x86 busybox-static cpio kmod
+PACKAGES_test-kernels = $(PACKAGES_test) $(EMULATOR_PACKAGES)
+PACKAGES_test-verifier = python3-pytest iproute2 llvm $(EMULATOR_PACKAGES)
 
 # Debian 12's kernel is only unpacked, never installed.
 KERNEL_PACKAGE = linux-image-amd64
@@ -12,9 +14,13 @@ build/kernel/unpacked: | packages
 		dpkg-deb -x ./*.deb . && rm ./*.deb && depmod -b . $$(ls lib/modules)
 	$(V)touch $@
 
+EMULATED_PYTEST = tests/kernels/boot build/kernel \
+	env QUICSCOPE_TEST_PATIENCE=10 QUICSCOPE_TEST_NIC=eth0 $(PYTHON) -m pytest
+
 KERNEL_TESTS = tests/live tests/capture -k 'not user'
-.PHONY: test-kernels
+.PHONY: test-kernels test-verifier
 test-kernels: test-programs build/kernel/unpacked ## run the kernel tests on Linux 6.1, in QEMU
-	@tests/kernels/boot build/kernel \
-		env QUICSCOPE_TEST_PATIENCE=10 QUICSCOPE_TEST_NIC=eth0 \
-		$(PYTHON) -m pytest $(KERNEL_TESTS)
+	@$(EMULATED_PYTEST) $(KERNEL_TESTS)
+
+test-verifier: build/quicscope build/kernel/unpacked ## only load the programs on Linux 6.1, in QEMU
+	@$(EMULATED_PYTEST) -s tests/live/test_verifier.py
