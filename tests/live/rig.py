@@ -11,6 +11,8 @@ from support.netns import PATIENCE, Namespace, connect, wait_for, words
 from support.packets import ethernet
 from support.reading import Reading, parse
 
+SO_RCVBUFFORCE = 33
+
 
 def finals(output: str, messages: str = "") -> Reading:
     reading = parse(output.encode(), messages.encode())

@@ -14,13 +14,12 @@ from pathlib import Path
 
 import pytest
 
-from live.rig import Observer
+from live.rig import SO_RCVBUFFORCE, Observer
 from support.netns import Namespace, Network, RoutedPath, connect, routed_path, wait_for
 from support.reading import DIRECTIONS, assert_no_loss_figure
 
 pytestmark = pytest.mark.root
 
-SO_RCVBUFFORCE = 33
 PORT = 4433
 
 

@@ -1,4 +1,4 @@
-"""What live interfaces deliver that captures do not: merged buffers, fragments, no link header."""
+"""What live interfaces deliver that captures do not: merged buffers, pages, no link header."""
 
 import fcntl
 import os
@@ -13,7 +13,7 @@ from typing import Iterable
 
 import pytest
 
-from live.rig import Observer, Wire, assert_bits_read
+from live.rig import SO_RCVBUFFORCE, Observer, Wire, assert_bits_read
 from support.netns import PATIENCE, Namespace, Network, routed_path, wait_for
 from support.quic import Connection, Datagram
 from support.reading import assert_counts, assert_no_loss_figure
@@ -60,6 +60,26 @@ def test_a_router_counts_each_segment_once(network: Network, quicscope, tmp_path
 
     assert_counts(flow, TRAFFIC)
     assert_bits_read(flow["to_server"])
+    assert_bits_read(flow["to_client"])
+
+
+@pytest.mark.parametrize("gro", ["rx-udp-gro-forwarding", "rx-gro-list"])
+def test_what_gro_merges_is_taken_apart(network: Network, quicscope, tmp_path, gro):
+    path = routed_path(network)
+    path.server.run("ethtool -K eth0 tx-udp-segmentation off tso off")
+    path.router.run(f"ethtool -K to-server gro on {gro} on")
+    observer = Observer(path.router, [quicscope], "-i to-server --mode tc", tmp_path / "router")
+    with path.router.packet_socket("to-server", receive=True) as tap:
+        tap.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 64 << 20)
+        exchange(path.client, path.server, in_bursts(), merge=20)
+        tap.setblocking(False)
+        server = socket.inet_aton(path.SERVER)
+        # This fails by running out of frames, if GRO has merged none.
+        while len(frame := tap.recv(65536)) <= 1514 or frame[26:30] != server:
+            pass
+    flow = observer.stop().flow
+
+    assert_counts(flow, TRAFFIC)
     assert_bits_read(flow["to_client"])
 
 
