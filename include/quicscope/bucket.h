@@ -42,9 +42,10 @@ QS_INLINE __u32 qs_home_lane(__u64 key)
 	return key >> 45 & (QS_LANES - 1);
 }
 
+/* The stride changes with each probe: a fixed one can keep hitting the same few buckets. */
 QS_INLINE __u32 qs_bucket_of(__u64 key, __u32 probe)
 {
-	__u32 position = (__u32)key + probe * ((__u32)(key >> 32) * 0x9e3779b1U);
+	__u32 position = (__u32)key + probe * (((__u32)(key >> 32) + probe) * 0x9e3779b1U);
 
 	return (__u64)position * qs_config.buckets >> 32;
 }

@@ -1,0 +1,228 @@
+/* The core at its limits: a table with as many flows as it promises, and a flow of many days. */
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stdlib.h>
+
+#include <cmocka.h>
+
+#include "../bench/tools/frames.h"
+#include "analysis/recent.h"
+#include "analysis/survey.h"
+#include "cli/options.h"
+#include "util/memory.h"
+
+enum {
+	INITIAL = 0xc0,
+	RTT_MS = 40,
+	SERVER_SIDE_MS = 30,
+	BLOCK = 64,
+	CYCLE_MS = 640, /* after which spin and Q both repeat */
+	ROUND_MS = 4 * CYCLE_MS,
+	PAYLOAD = FRAME_SHORT - 14 - 20 - 8,
+};
+
+#define EPOCH_US 1790000000000000ULL
+#define UPSTREAM_LOSS (1.0 / BLOCK)
+#define END_TO_END_LOSS (4.0 / BLOCK)
+
+static struct engine *open_engine(uint32_t max_flows)
+{
+	engine_configure(&(struct options){ .max_flows = max_flows }, true);
+	return host_engine_open(max_flows);
+}
+
+static struct instant at_ms(uint64_t ms)
+{
+	return (struct instant){ EPOCH_US + ms * QS_MS, EPOCH_US + ms * QS_MS, (uint32_t)ms };
+}
+
+static void send_at(struct engine *engine, uint64_t ms, struct step step)
+{
+	static uint8_t frame[FRAME_LONG];
+	struct instant now = at_ms(ms);
+
+	step.protocol = IPPROTO_UDP;
+	write_frame(frame, step);
+	assert_int_equal(engine->feed(engine, frame, frame_length(step), &now), 0);
+}
+
+/* Neighbouring addresses and ports, as behind a NAT, are the hardest case for a weak hash. */
+static void fill(uint32_t max_flows, unsigned short seed)
+{
+	struct engine *engine = open_engine(max_flows);
+	unsigned short random[3] = { seed, 1, 2 };
+	uint64_t skipped[QS_REASONS];
+	uint32_t held = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(qs_config.seed); i++)
+		qs_config.seed[i] = (uint64_t)jrand48(random) << 32 | (uint32_t)jrand48(random);
+	for (uint32_t flow = 0; flow < max_flows; flow++)
+		send_at(engine, 0,
+			(struct step){ .flow = flow, .first_byte = INITIAL, .ipv6 = seed % 2 });
+	table_for_each(&engine->table, slot)
+		held += table_is_open(&engine->table, slot);
+	engine->read_skipped(engine, skipped);
+	engine->close(engine);
+	assert_int_equal(held + skipped[QS_REASON_TABLE_FULL], max_flows);
+	if (1000ULL * (max_flows - held) >= max_flows)
+		fail_msg("seed %u: only %u of %u flows fit", seed, held, max_flows);
+}
+
+static void max_flows_fit(void **state)
+{
+	static const uint32_t sizes[] = { 1, 2, 16, 100, 500, 1000, 1024, 5000, 65536, 300000 };
+
+	(void)state;
+	for (size_t i = 0; i < ARRAY_SIZE(sizes); i++)
+		for (int seed = 0; seed < (sizes[i] <= 5000 ? 40 : 4); seed++)
+			fill(sizes[i], seed);
+}
+
+/* Each end sends a packet a millisecond. Of each block, one is lost upstream and four in all. */
+struct long_flow {
+	struct engine *engine;
+	struct survey *survey;
+	uint32_t slot;
+	uint64_t ms;
+	uint64_t datagrams; /* in each direction */
+};
+
+static void carry(struct long_flow *flow, uint32_t duration_ms)
+{
+	for (uint64_t end_ms = flow->ms + duration_ms; flow->ms < end_ms; flow->ms++) {
+		uint32_t place = flow->ms % BLOCK;
+		uint8_t bits = 0x40 | flow->ms / BLOCK % 2 << 4 | (place % 16 == 7) << 3;
+
+		if (place == 3)
+			continue;
+		for_each_direction(d) {
+			bool spin =
+				(flow->ms - (d == QS_TO_CLIENT ? SERVER_SIDE_MS : 0)) / RTT_MS % 2;
+
+			send_at(flow->engine, flow->ms,
+				(struct step){ .first_byte = bits | spin << 5,
+					       .to_client = d == QS_TO_CLIENT });
+		}
+		flow->datagrams++;
+	}
+}
+
+/* Adds to the counts what carry() would have, and leaves the halving tallies just short of it. */
+static void leap(struct long_flow *flow, uint64_t duration_ms)
+{
+	uint64_t blocks = duration_ms / BLOCK, packets = blocks * (BLOCK - 1);
+
+	for (uint32_t side = 0; side < 2; side++) {
+		struct qs_hot *hot = table_hot(&flow->engine->table, flow->slot, side);
+		struct qs_cold *cold = table_cold(&flow->engine->table, flow->slot, side);
+
+		hot->datagrams += packets;
+		hot->bytes += packets * PAYLOAD;
+		cold->l.packets += packets;
+		cold->l.marks += 4 * blocks;
+		cold->l.bursts += 4 * blocks;
+		cold->lag.packets += packets;
+		cold->q.tally.expected = (1U << 30) - 16 * BLOCK;
+		cold->q.tally.lost = cold->q.tally.expected / BLOCK;
+		for (struct qs_rtt *rtt = cold->rtt; rtt < cold->rtt + QS_SPANS; rtt++) {
+			rtt->samples += duration_ms / RTT_MS;
+			rtt->sum_us += duration_ms / RTT_MS * rtt->last_us;
+		}
+	}
+	flow->ms += duration_ms;
+	flow->datagrams += packets;
+}
+
+/* Carries a round's packets, and gives the record that a sweep would then make. */
+static struct record next_round(struct long_flow *flow)
+{
+	struct recent total = { 0 };
+	struct record record;
+	struct instant now;
+
+	carry(flow, ROUND_MS);
+	now = at_ms(flow->ms);
+	survey_set_clock(flow->survey, &now);
+	assert_true(survey_one(flow->survey, flow->slot, &record));
+	recent_take(&record, &flow->engine->table.ledgers[flow->slot], &total);
+	return record;
+}
+
+static void check_direction(const struct long_flow *flow, const struct record *record,
+			    enum qs_direction d)
+{
+	const struct direction_record *own = &record->direction[d];
+	struct share lost = record->recent.loss[d][LOSS_UPSTREAM];
+
+	assert_int_equal(own->datagrams, flow->datagrams + 1);
+	assert_int_equal(own->bytes,
+			 flow->datagrams * PAYLOAD + FRAME_LONG - FRAME_SHORT + PAYLOAD);
+	assert_true(fabs(own->loss[LOSS_UPSTREAM] - UPSTREAM_LOSS) < 0.001);
+	assert_true(fabs(own->loss[LOSS_END_TO_END] - END_TO_END_LOSS) < 0.002);
+	assert_int_equal(record->recent.datagrams[d], ROUND_MS / BLOCK * (BLOCK - 1));
+	assert_in_range(lost.whole, ROUND_MS - 2, ROUND_MS + 2);
+	assert_in_range(lost.part, ROUND_MS / BLOCK - 2, ROUND_MS / BLOCK + 2);
+}
+
+static void check_round(struct long_flow *flow)
+{
+	struct record record = next_round(flow);
+	const struct rtt_record *rtt = &record.rtt[LEG_WHOLE];
+
+	assert_int_equal(record.start_us, EPOCH_US);
+	assert_int_equal(record.end_us, at_ms(flow->ms - 1).wall_us);
+	assert_true(fabs(rtt->min_ms - RTT_MS) + fabs(rtt->max_ms - RTT_MS) < 0.001);
+	assert_true(fabs(rtt->mean_ms - RTT_MS) < 0.001);
+	assert_int_equal(record.recent.rtt[LEG_WHOLE].samples, 2 * ROUND_MS / RTT_MS);
+	assert_int_equal(record.recent.rtt[LEG_WHOLE].sum_us, 2 * ROUND_MS * QS_MS);
+	for_each_direction(d)
+		check_direction(flow, &record, d);
+}
+
+/* In strides, because the exporters' ledger counts on seeing a flow now and then. */
+static void leap_to_just_before(struct long_flow *flow, uint64_t limit_ms)
+{
+	while (limit_ms - flow->ms > 4 * ROUND_MS) {
+		uint64_t stride_ms = qs_min(limit_ms - flow->ms - 3 * ROUND_MS, 1U << 29);
+
+		leap(flow, stride_ms - stride_ms % CYCLE_MS);
+		next_round(flow);
+	}
+}
+
+static void figures_outlast_32_bits_of_everything(void **state)
+{
+	static const uint64_t limits_ms[] = {
+		1ULL << 31,                         /* of ticks and of packets sent */
+		1ULL << 32,                         /* likewise */
+		(1ULL << 32) * BLOCK / (BLOCK - 1), /* of packets seen */
+		(1ULL << 32) * RTT_MS / 2,          /* of RTT samples in both directions */
+		(1ULL << 32) * RTT_MS,              /* and in one */
+	};
+	struct long_flow flow = { .engine = open_engine(1), .ms = CYCLE_MS };
+
+	(void)state;
+	flow.survey = survey_open(&flow.engine->table, NULL);
+	send_at(flow.engine, 0, (struct step){ .first_byte = INITIAL });
+	send_at(flow.engine, SERVER_SIDE_MS,
+		(struct step){ .first_byte = INITIAL, .to_client = true });
+	flow.slot = table_next(&flow.engine->table, 0);
+	next_round(&flow);
+	for (size_t i = 0; i < ARRAY_SIZE(limits_ms); i++) {
+		leap_to_just_before(&flow, limits_ms[i]);
+		for (int round = 0; round < 20; round++)
+			check_round(&flow);
+	}
+	survey_close(flow.survey);
+	flow.engine->close(flow.engine);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(max_flows_fit),
+		cmocka_unit_test(figures_outlast_32_bits_of_everything),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
