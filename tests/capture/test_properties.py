@@ -1,6 +1,7 @@
 """Seeded: whatever is done to the frames, the figures stay sane and both engines agree."""
 
 import random
+import subprocess
 from pathlib import Path
 from typing import List
 
@@ -8,12 +9,12 @@ import pytest
 
 from capture.forms import ENCAPSULATIONS
 from support import packets as p
-from support.captures import Frame
+from support.captures import Frame, pcap
 from support.quic import EPOCH_US, V1, V2, Connection, frames
 from support.reading import DIRECTIONS, Reader, Reading, assert_measured
 
 SEEDS = range(6)
-OPTIONS = [
+OPTIONS: List[List[str]] = [
     [],
     ["--tcp", "--efmp-version", "0x6b3343cf"],
     ["--bits", "spin,delay,e", "--max-flows", "300", "--idle-timeout", "0.2"],
@@ -43,6 +44,12 @@ def damaged(seed: int) -> List[Frame]:
     return sorted(result)
 
 
+def truncated() -> List[Frame]:
+    hello = Connection().hello().packet()
+    wrapped = [p.ethernet(wrap(hello)) for wrap in ENCAPSULATIONS.values()]
+    return [Frame(EPOCH_US, data[:size]) for data in wrapped for size in range(len(data) - 1150)]
+
+
 def options_for(seed: int) -> List[str]:
     return OPTIONS[seed % len(OPTIONS)]
 
@@ -62,8 +69,8 @@ def test_every_frame_is_counted_and_figures_stay_in_range(sanitized: Path, seed:
     assert_accounted_for(reading, len(capture))
     assert any(flow["rtt"] for flow in reading.flows)
     for flow in reading.flows:
-        for rtt in filter(None, (flow["rtt"], flow["rtt_client_side"], flow["rtt_server_side"])):
-            assert 0 <= rtt["min_ms"] <= rtt["mean_ms"] <= rtt["max_ms"]
+        for rtt in flow["rtt"], flow["rtt_client_side"], flow["rtt_server_side"]:
+            assert not rtt or 0 <= rtt["min_ms"] <= rtt["mean_ms"] <= rtt["max_ms"]
         for direction in DIRECTIONS:
             assert all(0 <= (loss or 0) <= 1 for loss in flow[direction]["loss"].values())
 
@@ -77,10 +84,24 @@ def test_engines_agree(quicscope: Path, seed: int) -> None:
     assert user.flows == kernel.flows
 
 
+@pytest.mark.root
+@pytest.mark.parametrize("seed", range(len(OPTIONS)))
+def test_kernel_programs_pass_every_frame_unchanged(quicscope: Path, seed: int) -> None:
+    capture = truncated() + damaged(seed)
+    report = subprocess.check_output(
+        [quicscope.parent / "tools" / "verdicts", "-", *options_for(seed)], input=pcap(capture)
+    )
+    counts = {name: [*map(int, rest)] for name, *rest in map(bytes.split, report.splitlines())}
+    assert list(counts) == [b"xdp", b"tc", b"tc_raw"]
+    # The kernel offers no frame that ends within its Ethernet header, nor to tc within IPv6's.
+    runts = sum(len(frame.data) < 14 + 40 for frame in capture)
+    for passed, harmed, not_offered in counts.values():
+        assert (harmed, passed + not_offered) == (0, len(capture))
+        assert not_offered <= runts
+
+
 def test_every_truncation_is_counted(read: Reader) -> None:
-    hello = Connection().hello().packet()
-    wrapped = [p.ethernet(wrap(hello)) for wrap in ENCAPSULATIONS.values()]
-    capture = [Frame(EPOCH_US, data[:size]) for data in wrapped for size in range(len(data) - 1150)]
+    capture = truncated()
     reading = read(capture)
     assert_accounted_for(reading, len(capture))
     assert {(flow["client"], flow["client_port"]) for flow in reading.flows} == {
