@@ -74,7 +74,7 @@ struct instant bench_feed(struct bench *bench, const uint8_t *data, size_t size)
 
 	replay_clock_set(&clock, 1000000ULL * QS_SECOND);
 	for (size_t at = 3, length; at <= size; at += length + 3) {
-		int64_t delay = (int8_t)data[at - 1];
+		int64_t delay = data[at - 1] - (data[at - 1] < 128 ? 0 : 256);
 
 		length = qs_min((data[at - 3] & 7) << 8 | data[at - 2], size - at);
 		replay_clock_set(&clock, clock.now.wall_us + delay * delay * delay);

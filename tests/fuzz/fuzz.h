@@ -2,7 +2,10 @@
 #pragma once
 
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "commands/session.h"
 #include "util/text.h"
@@ -18,6 +21,21 @@ static inline struct text fuzz_text(const uint8_t *data, size_t size)
 
 	text_add_bytes(&text, data, size);
 	return text;
+}
+
+/* The input as a file; the caller closes `fd`. */
+struct fuzz_file {
+	int fd;
+	char path[32];
+};
+
+static inline struct fuzz_file fuzz_file(const uint8_t *data, size_t size)
+{
+	struct fuzz_file file = { .fd = memfd_create("input", 0) };
+
+	REQUIRE(write(file.fd, data, size) == (ssize_t)size);
+	snprintf(file.path, sizeof(file.path), "/proc/self/fd/%d", file.fd);
+	return file;
 }
 
 /* A replay on the host, whose records are checked for figures that cannot be. */

@@ -70,6 +70,7 @@ def seeds(program: Path) -> Dict[str, List[bytes]]:
         "capture": capture_seeds(),
         "options": option_seeds(program),
         "groups": [groups.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")],
+        "key": [bytes(range(32)), b"0f" * 32 + b"\n", ("A1 " * 32 + "\r\n").encode("utf-16")],
         "records": [(record * 2).encode(), (record * 3).encode("utf-16")],
         "requests": [r.encode() + b"\0" + packed(frames(OPENING), 70) for r in requests],
     }
