@@ -27,7 +27,7 @@ install: build/quicscope build/quicscope.1 build/quicscope.bash ## install under
 	$(call place,build/quicscope.1,$(DATADIR)/man/man1)
 	install -D -m 644 build/quicscope.bash '$(DESTDIR)$(DATADIR)/bash-completion/completions/quicscope'
 	$(call place,$(wildcard include/quicscope/marker*.h),$(PREFIX)/include/quicscope)
-	$(call place,README.md,$(DATADIR)/doc/quicscope)
+	$(call place,README.md LICENSE,$(DATADIR)/doc/quicscope)
 	$(call place,$(wildcard docs/*.*),$(DATADIR)/doc/quicscope/docs)
 	$(call place,$(wildcard deploy/prometheus/*.*),$(DATADIR)/quicscope/prometheus)
 	$(call place,$(wildcard deploy/grafana/*.*),$(DATADIR)/quicscope/grafana)
