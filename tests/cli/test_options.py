@@ -19,6 +19,7 @@ WRONG_CALLS = {
     "read": "write quicscope read FILE",
     "read a b": "'b' is one argument too many",
     "read - --form json": "did you mean --format?",
+    "read - --json": "did you mean --format json?",
     "read - -i lo": "read has no option '-i'",
     "read - --format": "--format needs a value",
     "read - --groups --tcp": "--groups needs a value",

@@ -9,6 +9,7 @@
 
 enum {
 	HELP_COLUMN = 28,
+	REMARK_WIDTH = 24,
 	WIDTH = 80
 };
 
@@ -32,6 +33,9 @@ static void print_wrapped(const char *words, int column)
 	while (*words) {
 		int length = (int)strcspn(words, " ");
 
+		/* A short remark in brackets stays on one line. */
+		if (*words == '(' && strcspn(words, ")") < REMARK_WIDTH)
+			length = (int)strcspn(words, ")") + !!strchr(words, ')');
 		if (column + 1 + length > WIDTH) {
 			putchar('\n');
 			column = 0;

@@ -36,10 +36,18 @@ static bool spells(const struct flag *flag, const char *word, const char **value
 	return length == strlen(flag->name) && !strncmp(word + 2, flag->name, length);
 }
 
+static bool has_choice(const struct flag *flag, const char *name)
+{
+	for (size_t i = 0; flag->choices && flag->choices[i]; i++)
+		if (!strcmp(flag->choices[i], name))
+			return true;
+	return false;
+}
+
 static const struct flag *find_flag(const struct syntax *syntax, const char *word,
 				    const char **value)
 {
-	const char *near = NULL, *name = word + strspn(word, "-");
+	const char *near = NULL, *chooser = NULL, *name = word + strspn(word, "-");
 	size_t length = strcspn(name, "=");
 
 	syntax_for_each(syntax, flag) {
@@ -47,8 +55,13 @@ static const struct flag *find_flag(const struct syntax *syntax, const char *wor
 			return flag;
 		if (!near && length >= 3 && !strncmp(name, flag->name, length < 5 ? length : 5))
 			near = flag->name;
+		if (has_choice(flag, name))
+			chooser = flag->name;
 	}
-	if (near)
+	if (chooser)
+		message("%s has no option '%s': did you mean --%s %s?", syntax->name, word, chooser,
+			name);
+	else if (near)
 		message("%s has no option '%s': did you mean --%s?", syntax->name, word, near);
 	else
 		message("%s has no option '%s': see quicscope %s --help", syntax->name, word,

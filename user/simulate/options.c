@@ -160,7 +160,7 @@ static const struct flag flags[] = {
 const struct syntax simulate_syntax = {
 	.name = "simulate",
 	.operands = "--output FILE",
-	.summary = "write a capture of simulated QUIC flows, and what really happened",
+	.summary = "Write a capture of simulated flows, and what really happened.",
 	.details =
 		"The path is client, tap, [tap,] server. An option with [,...] takes one value for\n"
 		"all segments, or one for each, the client's first. A bit carries spin, delay,\n"
