@@ -56,11 +56,13 @@ build/%.bpf.o: bpf/%.bpf.c | packages
 	$(call say,BPF)
 	$(V)$(CLANG) $(BPF_FLAGS) -fdebug-prefix-map=$(CURDIR)=. -MMD -MP -c -o $@ $<
 
-# Passing the object through the linker drops its DWARF and keeps its BTF.
+# Passing the object through the linker drops its DWARF and keeps its BTF. clang-tidy is told to
+# skip the result, in which it takes memory that libbpf frees for a leak.
 build/%.skel.h: build/%.bpf.o
 	$(call say,SKEL)
 	$(V)$(BPFTOOL) gen object build/$*.linked.o $<
 	$(V)$(BPFTOOL) gen skeleton build/$*.linked.o name qs_$* > $@
+	$(V)sed -i -e '1i /* NOLINTBEGIN */' -e '$$a /* NOLINTEND */' $@
 
 # tests/*/tools/NAME.c becomes build/tools/NAME.
 TOOL_SOURCES = $(filter-out %.bpf.c,$(wildcard tests/*/tools/*.c))

@@ -193,6 +193,7 @@ static inline void qs_mk_reflect_block(struct qs_mk_reflection *reflection, uint
 				       uint32_t length)
 {
 	/* 3.2.3.1: a burst swallowed the block between two of one colour. */
+	/* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): qs_marker_init() has checked `length` */
 	uint32_t blocks = size > length ? 2 * ((size - 1) / length) + 1 : 1;
 
 	if (!reflection->last) {

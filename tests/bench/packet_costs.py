@@ -27,7 +27,7 @@ def net_ns(mode: str, load: Load, *subjects: str) -> list[float]:
     idle = replace(load, warm_up=min(load.warm_up, 4 * MILLION))
     rounds = [[offer(mode, "nothing", idle), *(offer(mode, s, load) for s in subjects)]
               for _ in range(ROUNDS)]
-    nothing, *others = map(min, zip(*rounds))
+    nothing, *others = (min(each) for each in zip(*rounds))
     return [ns - nothing for ns in others]
 
 
@@ -60,7 +60,7 @@ def router() -> Iterator[Row]:
     forwarding(False)
     if forwarded() - before < 0.99 * 2 * len(rounds) * load.packets:
         raise SystemExit("the router did not forward the packets")
-    passing, ours = map(statistics.median, zip(*rounds))
+    passing, ours = (statistics.median(each) for each in zip(*rounds))
     yield Row("router forwarding, 1,024 flows", f"{ours / 1e6:.2f} Mpps",
               f"only passing {passing / 1e6:.2f} Mpps", 100 * ours / passing, " %", 93,
               at_least=True)

@@ -66,8 +66,8 @@ def test_tshark_reads_deltas_that_add_up(sanitized: Path, tmp_path: Path, name: 
         assert len(own) > 3
         for field, key in (("packets", "datagrams"), ("transport_octet_delta_count", "bytes")):
             assert sum(int(record[f"cflow.{field}"]) for record in own) == flow[direction][key]
-        ours = [None, *(bytes.fromhex(value.replace(":", ""))
-                        for value in own[-1]["cflow.enterprise_private_entry"])]
+        ours = [b"", *(bytes.fromhex(value.replace(":", ""))
+                       for value in own[-1]["cflow.enterprise_private_entry"])]
         for element, value in ((3, flow["rtt"]["mean_ms"]), (7, flow["rtt_server_side"]["mean_ms"]),
                                (8, flow[direction]["loss"]["upstream"]),
                                (9, flow[direction]["loss"]["downstream"])):

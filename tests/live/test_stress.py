@@ -28,7 +28,8 @@ def press(wire: Wire, observer: Observer, arguments: str) -> tuple[int, int, lis
     """Returns the real and the junk packets sent, and the loader's memory meanwhile in KiB."""
     tool = wire.far.start(f"{wire.quicscope.parent}/tools/pressure {arguments}",
                           stdout=subprocess.PIPE)
-    status, resident = Path(f"/proc/{observer.process.pid}/status"), []
+    status = Path(f"/proc/{observer.process.pid}/status")
+    resident: list[int] = []
     while True:
         resident += map(int, re.findall(r"VmRSS:\s+(\d+)", status.read_text()))
         if tool.poll() is not None:

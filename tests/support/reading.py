@@ -46,7 +46,7 @@ class Reader(NamedTuple):
         data = b""
         if not isinstance(capture, Path):
             data = capture if isinstance(capture, bytes) else pcap(capture)
-        source = capture if isinstance(capture, Path) else "-"
+        source = str(capture) if isinstance(capture, Path) else "-"
         done = subprocess.run(
             [self.program, "read", source, "--format", "json", "--engine", self.engine, *options],
             input=data, capture_output=True, timeout=120,

@@ -9,7 +9,7 @@
 
 static bool has_noisy_loss_bit(const struct qs_hot *hot)
 {
-	for (enum qs_signal signal = QS_SIGNAL_Q; signal < QS_SIGNALS; signal++)
+	for (int signal = QS_SIGNAL_Q; signal < QS_SIGNALS; signal++)
 		if (qs_calm(hot, signal) <= QS_CALM_FLOOR / 8)
 			return true;
 	return false;

@@ -41,6 +41,7 @@ static inline void book(struct booking *booking, double ratio, struct weight wei
 	if (isnan(ratio))
 		return;
 
+	/* NOLINTNEXTLINE(bugprone-incorrect-roundings): never negative, and spares a call */
 	uint64_t part = (int64_t)(ratio * (double)(int64_t)weight.total + 0.5);
 
 	if (ledger->current & bit) {
@@ -127,7 +128,7 @@ void recent_take(struct record *record, struct qs_ledger *ledger, struct recent 
 	take_rtts(record, ledger, total);
 	take_shares(record, ledger, total);
 	if (!isnan(record->handshake_rtt_ms) && !(ledger->credited & HANDSHAKE_CREDITED)) {
-		recent->handshake_us = (uint32_t)(record->handshake_rtt_ms * 1e3 + 0.5);
+		recent->handshake_us = lround(record->handshake_rtt_ms * 1e3);
 		ledger->credited |= HANDSHAKE_CREDITED;
 	}
 }

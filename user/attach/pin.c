@@ -48,12 +48,12 @@ static int get(const struct pin *pin, const char *entry)
 	return bpf_obj_get(path_of(pin, entry).text);
 }
 
-/* Whoever looks meanwhile finds the old entry or the new. `fd` -1 makes a symbolic link. */
+/* Whoever looks meanwhile finds the old entry or the new. A `target` makes a symbolic link. */
 static int put(const struct pin *pin, const char *entry, int fd, const char *target)
 {
 	unlinkat(pin->folder, STAGING, 0);
-	if ((fd >= 0 ? bpf_obj_pin(fd, path_of(pin, STAGING).text)
-		     : symlinkat(target, pin->folder, STAGING)) ||
+	if ((target ? symlinkat(target, pin->folder, STAGING)
+		    : bpf_obj_pin(fd, path_of(pin, STAGING).text)) ||
 	    renameat(pin->folder, STAGING, pin->folder, entry))
 		return fail("cannot pin %s in %s: %s; check who may write to that folder", entry,
 			    pin->path, strerror(errno));

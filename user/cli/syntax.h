@@ -42,9 +42,9 @@ struct syntax {
 };
 
 /* The flags of the table that this command takes. */
-#define syntax_for_each(syntax, each)                                   \
-	for (const struct flag *each = (syntax)->flags;                 \
-	     (each) < (syntax)->flags + (syntax)->flag_count; (each)++) \
+#define syntax_for_each(syntax, each)                                             \
+	for (const struct flag *each = (syntax)->flags; /* NOLINT: declares it */ \
+	     (each) < (syntax)->flags + (syntax)->flag_count; (each)++)           \
 		if (!(each)->commands || (each)->commands & (syntax)->command)
 
 /* What a command line holds beside its values. */

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <math.h>
 #include <quicscope/config.h>
 #include <stdarg.h>
 #include <stdint.h>
@@ -136,7 +137,7 @@ int parse_ms(const struct flag *flag, const char *text, void *field)
 
 	if (parse_real(flag, text, &ms))
 		return -1;
-	*(uint32_t *)field = (uint32_t)(ms * QS_MS + 0.5);
+	*(uint32_t *)field = lround(ms * QS_MS);
 	return 0;
 }
 

@@ -128,17 +128,19 @@ function showFlows(answer) {
   }
 }
 
+/* The user may have picked another flow while the answer was on its way. */
+function renewChoice(asked, fresh) {
+  if (chosen === asked)
+    chosen = fresh || { ...asked, gone: true };
+}
+
 async function refreshFlows() {
   const request = ++latestRequest;
   const answer = report ? flowsOfReport() : await ask(`api/flows?${new URLSearchParams(wanted)}`);
   const asked = chosen;
 
-  if (asked && !report && !asked.gone) {
-    const fresh = await ask(`api/flows/${asked.id}`);
-
-    if (chosen === asked)
-      chosen = fresh || { ...asked, gone: true };
-  }
+  if (asked && !report && !asked.gone)
+    renewChoice(asked, await ask(`api/flows/${asked.id}`));
   if (request !== latestRequest)
     return;
   if (wanted.offset && wanted.offset >= answer.total)
