@@ -18,6 +18,7 @@ from support.netns import Namespace, Network, RoutedPath, routed_path, wait_for
 RECORDING = Path(__file__).parent.parent / "capture/data/picoquic-ql-split"
 UDP_AT, PAYLOAD_AT = 34, 42
 SERVER_PORT = 443
+TOLERATED_LATENESS = 0.0005  # seconds
 
 
 class Recorded(NamedTuple):
@@ -49,6 +50,7 @@ def bound_socket(where: Namespace, address: str, port: int) -> socket.socket:
     with where.entered():
         opened = socket.socket(type=socket.SOCK_DGRAM)
     opened.bind((address, port))
+    opened.settimeout(10)
     return opened
 
 
@@ -69,6 +71,10 @@ def replay(path: RoutedPath) -> None:
             if (early := packet.time + offset - time.monotonic()) > 0:
                 time.sleep(early)
             sender.sendto(packet.payload, receiver.getsockname())
+            receiver.recv(1)
+            # Catching up after a hold-up would make the next round trip shorter than the path's.
+            if (late := time.monotonic() - packet.time - offset) > TOLERATED_LATENESS:
+                offset += late
 
 
 def live_flow(router: Namespace) -> dict:
@@ -113,11 +119,14 @@ def demonstrate(quicscope: str) -> list[Row]:
                 sys.exit(observer.returncode)
             return "xdp" in path.router.run("ip link show to-server")
 
-        wait_for(attached, "quicscope to attach")
-        replay(path)
-        rows = compare(live_flow(path.router))
-        observer.send_signal(signal.SIGINT)
-        observer.wait()
+        try:
+            wait_for(attached, "quicscope to attach")
+            replay(path)
+            rows = compare(live_flow(path.router))
+        finally:
+            # Also after Ctrl-C, so that the prompt does not land in the middle of its table.
+            observer.send_signal(signal.SIGINT)
+            observer.wait()
     return rows
 
 
