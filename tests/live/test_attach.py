@@ -163,6 +163,15 @@ def test_a_renamed_interface_is_let_go(wire: Wire):
     assert wire.hooks("other0") == []
 
 
+def test_interfaces_that_would_count_a_packet_twice_are_refused(wire: Wire):
+    for command in ("ip link add link near0 name upper0 type macvlan", "ip link add br0 type bridge",
+                    "ip link add left0 master br0 type veth peer name right0"):
+        wire.near.run(command)
+    for pair in "near0 -i upper0", "upper0 -i near0", "br0 -i left0":
+        assert "would count twice" in wire.refusal(f"run -i {pair}", 2)
+    wire.observe("-i left0 -i right0 -i near0").stop()
+
+
 def test_capabilities_are_dropped_in_every_thread(wire: Wire):
     observer = wire.observe("-i near0 --listen")
     tasks = Path(f"/proc/{observer.process.pid}/task")

@@ -36,14 +36,23 @@ static enum framing framing_of(unsigned hardware)
 	}
 }
 
+static uint32_t number_of(const struct nlmsghdr *reply, uint16_t type)
+{
+	const struct nlattr *attribute = netlink_find(reply, sizeof(struct ifinfomsg), type);
+
+	return attribute ? mnl_attr_get_u32(attribute) : 0;
+}
+
 static void describe(const struct nlmsghdr *reply, void *context)
 {
 	const struct ifinfomsg *link = mnl_nlmsg_get_payload(reply);
-	const struct nlattr *mtu = netlink_find(reply, sizeof(*link), IFLA_MTU);
 	struct interface *interface = context;
 
 	interface->index = link->ifi_index;
-	interface->mtu = mtu ? mnl_attr_get_u32(mtu) : 0;
+	interface->mtu = number_of(reply, IFLA_MTU);
+	interface->master = (int)number_of(reply, IFLA_MASTER);
+	if (!netlink_find(reply, sizeof(*link), IFLA_LINK_NETNSID))
+		interface->link = (int)number_of(reply, IFLA_LINK);
 	interface->framing = framing_of(link->ifi_type);
 	interface->running = link->ifi_flags & IFF_RUNNING;
 	interface->loopback = link->ifi_flags & IFF_LOOPBACK;
@@ -61,6 +70,13 @@ struct interface interface_look_up(const char *name)
 	mnl_attr_put_strz(request.header, IFLA_ALT_IFNAME, name);
 	netlink_send(&request);
 	return interface;
+}
+
+bool interface_feeds(const struct interface *lower, const struct interface *upper)
+{
+	/* The ends of a veth pair name each other, and neither lies on the other. */
+	return lower->master == upper->index ||
+	       (upper->link == lower->index && lower->link != upper->index);
 }
 
 static bool ethtool(const struct interface *interface, void *command)

@@ -41,8 +41,7 @@ static int hold_signals(struct observer *observer)
 	return sigprocmask(SIG_BLOCK, &held, NULL);
 }
 
-/* The flows in pinned maps make sense only under the size, seed and bits that they were made with.
- */
+/* Pinned flows make sense only under the size, seed and bits that they were made with. */
 static int resume(struct observer *observer, const struct options *options)
 {
 	struct qs_config pinned;

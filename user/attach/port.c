@@ -140,8 +140,7 @@ static void announce(const struct port *port, const struct options *options)
 {
 	const char *name = port->interface.name, *in = kind_words[port->hooks[0].kind];
 
-	/* Stripped tags do no harm, but a mirror port is sent VLANs that the host has not joined.
-	 */
+	/* Stripped tags do no harm, but a mirror port gets VLANs that the host is not in. */
 	if ((options->ingress_only || options->promiscuous) &&
 	    interface_filters_vlans(&port->interface))
 		message("%s: VLAN offload may drop mirrored frames unseen; on a mirror port, run ethtool -K %s rx-vlan-filter off",

@@ -18,6 +18,16 @@ struct watch {
 	struct port ports[];
 };
 
+static int check_overlap(const struct interface *a, const struct interface *b)
+{
+	if (a->index == b->index)
+		return fail("interface %s is given twice; name each only once", b->name);
+	if (interface_feeds(a, b) || interface_feeds(b, a))
+		return fail("packets pass both %s and %s, and would count twice; name only one",
+			    a->name, b->name);
+	return 0;
+}
+
 static int look_up_ports(struct watch *watch, const struct options *options)
 {
 	for (size_t i = 0; i < watch->count; i++) {
@@ -26,13 +36,9 @@ static int look_up_ports(struct watch *watch, const struct options *options)
 		port->interface = interface_look_up(options->interfaces.items[i]);
 		if (port_check(port, options))
 			return EXIT_FAILED;
-		for (const struct port *earlier = watch->ports; earlier < port; earlier++) {
-			if (earlier->interface.index != port->interface.index)
-				continue;
-			message("interface %s is given twice; name each only once",
-				port->interface.name);
-			return EXIT_USAGE;
-		}
+		for (const struct port *earlier = watch->ports; earlier < port; earlier++)
+			if (check_overlap(&earlier->interface, &port->interface))
+				return EXIT_USAGE;
 	}
 	return 0;
 }
