@@ -8,6 +8,7 @@ from threading import Event
 import pytest
 
 from live.rig import Wire, assert_bits_read, finals
+from support import quic
 from support.quic import Connection
 from support.reading import Reading, assert_counts, parse
 
@@ -66,6 +67,23 @@ def test_restarts_under_traffic_miss_no_packet(wire: Wire, pin: Path, mode):
             done.set()
         sending.result()
     assert_counts(detach(wire, pin).flow, sent)
+
+
+def test_a_flow_of_billions_of_packets_keeps_its_figures(wire: Wire, pin: Path):
+    wire.observe(f"-i near0 --pin {pin} --max-flows 100").stop()
+    wire.carry(TRAFFIC)
+    young = show(wire, pin).flow["to_client"]
+    factor = (2**32 - 1) // young["datagrams"]
+    wire.near.run(f"{wire.quicscope.parent}/tools/age {pin} {factor}")
+    more = Connection(blocks=60).whole()
+    more = [each for each in more if not each.to_server][young["datagrams"]:]
+    wire.carry(more)
+
+    old = detach(wire, pin).flow["to_client"]
+    assert old["datagrams"] == factor * young["datagrams"] + len(more) > 2**32
+    assert old["bytes"] == factor * young["bytes"] + sum(len(each.payload) for each in more)
+    assert old["loss"]["upstream"] == pytest.approx(quic.UPSTREAM_LOSS, rel=1e-3)
+    assert old["loss"]["end_to_end"] == pytest.approx(quic.END_TO_END_LOSS, rel=0.05)
 
 
 def test_a_restart_drops_the_hooks_that_it_no_longer_wants(wire: Wire, pin: Path):
@@ -140,4 +158,6 @@ def test_a_wrong_folder_is_explained(wire: Wire, pin: Path, tmp_path: Path):
         assert "mount -t bpf" in wire.refusal(f"{call} {tmp_path}/plain/folder")
     for call in "show", "detach":
         assert "no observer is pinned" in wire.refusal(f"{call} {pin}")
+    assert "no dot" in wire.refusal(f"run -i near0 --pin {pin}.eth0")
+    assert "make its parent" in wire.refusal(f"run -i near0 --pin {pin}/eth0")
     assert not (tmp_path / "plain").exists()

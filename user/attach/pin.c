@@ -79,6 +79,15 @@ static int refuse_vacant(const struct pin *pin)
 		    pin->path);
 }
 
+static const char *folder_remedy(int error)
+{
+	if (error == EACCES)
+		return "use sudo";
+	if (error == EPERM)
+		return "a bpffs allows no dot in a name";
+	return error == ENOENT ? "make its parent first" : "name a folder on a writable bpffs";
+}
+
 static int open_folder(struct pin *pin, enum pin_access access)
 {
 	if (is_off_bpffs(pin->path))
@@ -91,7 +100,7 @@ static int open_folder(struct pin *pin, enum pin_access access)
 		return refuse_vacant(pin);
 	if (pin->folder < 0)
 		return fail("cannot use %s: %s; %s", pin->path, strerror(errno),
-			    errno == EACCES ? "use sudo" : "name a folder whose parent exists");
+			    folder_remedy(errno));
 	if (access != PIN_READ && flock(pin->folder, LOCK_EX | LOCK_NB))
 		return fail(
 			"another quicscope is running on %s; stop it first, or look with quicscope show",
@@ -252,8 +261,7 @@ size_t pin_get_hooks(const struct pin *pin, struct hook **hooks)
 
 int pin_put_hook(const struct pin *pin, const struct hook *hook)
 {
-	/* A tc filter is no object that could be pinned. It stays by itself, and this is its trace.
-	 */
+	/* A tc filter cannot be pinned. It stays by itself, and this is its trace. */
 	return put(pin, name_of(hook).text, hook->kind == HOOK_CLSACT ? -1 : hook->link,
 		   "tc filter");
 }
