@@ -1,10 +1,9 @@
 """The cost of the XDP program, each time beside a baseline that gets the same packets."""
-import statistics
 from collections.abc import Iterator
-from dataclasses import replace
+from statistics import median
 
 from result import Row
-from rig import ROUNDS, Load, forwarded, forwarding, offer
+from rig import Load, forwarded, forwarding, offer
 
 MILLION = 1_000_000
 # By the end of the warm-up, a flow's spin is proven or its noise recognised.
@@ -20,47 +19,39 @@ AGAINST_METER = [
 ]
 
 
-def net_ns(mode: str, load: Load, *subjects: str) -> list[float]:
-    """The best round of each subject, less that of a program that only passes."""
-    if mode == "veth":
-        load = replace(load, packets=MILLION)
-    idle = replace(load, warm_up=min(load.warm_up, 4 * MILLION))
-    rounds = [[offer(mode, "nothing", idle), *(offer(mode, s, load) for s in subjects)]
-              for _ in range(ROUNDS)]
-    nothing, *others = (min(each) for each in zip(*rounds))
-    return [ns - nothing for ns in others]
-
-
 def against_meter(name: str, load: Load, limit: float) -> Iterator[Row]:
     for mode in ("warm", "veth"):
-        meter, ours = net_ns(mode, load, "meter", "quicscope")
-        yield Row(f"{name}, {mode}", f"{ours:.1f} ns", f"meter {meter:.1f} ns", ours / meter,
-                  "x", limit)
+        slices = [(ours - nothing, meter - nothing)
+                  for ours, nothing, meter in offer(mode, load, "nothing", "meter")]
+        ours, meter = (median(each) for each in zip(*slices))
+        yield Row(f"{name}, {mode}", f"{ours:.0f} ns", f"meter {meter:.0f} ns", ours / meter, "x",
+                  limit)
 
 
 def not_udp() -> Iterator[Row]:
+    load = Load("tcp", 1024, MILLION, MILLION // 2)
     for mode in ("warm", "veth"):
-        ours, = net_ns(mode, Load("tcp", 1024, MILLION, 8 * MILLION), "quicscope")
-        yield Row(f"not UDP, {mode}", "", "only passing", ours, " ns more", 3)
+        slices = [one for _ in range(8) for one in offer(mode, load, "nothing")]
+        yield Row(f"not UDP, {mode}", "", "only passing",
+                  median(ours - nothing for ours, nothing in slices), " ns more", 3)
 
 
 def two_cpus() -> Iterator[Row]:
-    load = Load("marked", 65536, 16 * MILLION, 64 * MILLION)
-    ratio = max(offer("pair", "quicscope", load) for _ in range(ROUNDS))
-    yield Row("two CPUs, one direction each, 65,536 flows", "", "one CPU", ratio, "x", 1.7,
-              at_least=True)
+    slices = offer("pair", Load("marked", 65536, 0, 160 * MILLION))
+    one, two = (median(each) for each in zip(*slices))
+    yield Row("two CPUs, one direction each, 65,536 flows", f"{1e3 / two:.1f} Mpps",
+              f"one CPU {1e3 / one:.1f} Mpps", one / two, "x", 1.7, at_least=True)
 
 
 def router() -> Iterator[Row]:
-    load = Load("marked", 1024, MILLION, MILLION)
+    load, runs = Load("marked", 1024, MILLION, MILLION), 4
     before = forwarded()
     forwarding(True)
-    rounds = [[offer("forward", s, load) for s in ("nothing", "quicscope")]
-              for _ in range(3 * ROUNDS)]
+    slices = [one for _ in range(runs) for one in offer("forward", load, "nothing")]
     forwarding(False)
-    if forwarded() - before < 0.99 * 2 * len(rounds) * load.packets:
+    if forwarded() - before < 0.99 * 2 * runs * load.packets:
         raise SystemExit("the router did not forward the packets")
-    passing, ours = (statistics.median(each) for each in zip(*rounds))
-    yield Row("router forwarding, 1,024 flows", f"{ours / 1e6:.2f} Mpps",
-              f"only passing {passing / 1e6:.2f} Mpps", 100 * ours / passing, " %", 93,
-              at_least=True)
+    ours, passing = (median(each) for each in zip(*slices))
+    yield Row("router forwarding, 1,024 flows", f"{1e3 / ours:.2f} Mpps",
+              f"only passing {1e3 / passing:.2f} Mpps",
+              100 * median(passing / ours for ours, passing in slices), " %", 93, at_least=True)

@@ -10,9 +10,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from result import Row
-from rig import QUICSCOPE, ROUNDS, Load, observer
+from rig import QUICSCOPE, Load, observer
 
 MILLION = 1_000_000
+READS = 9
 STEADY_SECONDS = 20
 
 
@@ -34,7 +35,7 @@ def read_capture(load: Load) -> tuple[float, float, float]:
         subprocess.run(load.command("pcap", "-"), check=True, stdout=file)
         ours = [QUICSCOPE, "read", file.name, "--format", "json"]
         tcpdump = ["tcpdump", "-Z", "root", "-nr", file.name, "port 1"]
-        rounds = [(timed(tcpdump), timed(ours)) for _ in range(3 * ROUNDS)]
+        rounds = [(timed(tcpdump), timed(ours)) for _ in range(READS)]
         return min(r[0] for r in rounds), min(r[1] for r in rounds), peak_mib(ours)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 BUILD = Path(__file__).resolve().parents[2] / "build"
 QUICSCOPE = os.environ.get("QUICSCOPE", str(BUILD / "quicscope"))
-ROUNDS = int(os.environ.get("ROUNDS", 3))
+LINKS = 6
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class Load:
     packets: int
     ip: int = 4
 
-    def command(self, mode: str, subject: str) -> list[str]:
-        words = (mode, subject, self.kind, self.ip, self.flows, self.warm_up, self.packets)
+    def command(self, mode: str, *subjects: str) -> list[str]:
+        words = (mode, self.kind, self.ip, self.flows, self.warm_up, self.packets, *subjects)
         return [str(BUILD / "tools" / "traffic"), *map(str, words)]
 
 
@@ -34,13 +34,15 @@ def shell(script: str) -> str:
 
 
 def build_links() -> None:
-    """feed0 leads into probe0. What the router forwards leaves by exit0 and is dropped."""
-    shell("""ip link add feed0 type veth peer name probe0 address 02:00:00:00:00:01
-             ip link add exit0 type veth peer name sink0
-             for name in lo feed0 probe0 exit0 sink0; do ip link set $name up; done
+    """feedN leads into probeN. What the router forwards leaves by exit0 and is dropped."""
+    shell("""ip link add exit0 type veth peer name sink0
+             for name in lo exit0 sink0; do ip link set $name up; done
              ip neighbour add 192.0.2.2 lladdr 02:00:00:00:00:02 dev exit0
              ip route add 198.18.0.0/15 via 192.0.2.2 dev exit0 onlink
-             for name in all probe0; do echo 0 > /proc/sys/net/ipv4/conf/$name/rp_filter; done""")
+             for name in all default; do echo 0 > /proc/sys/net/ipv4/conf/$name/rp_filter; done""")
+    for n in range(LINKS):
+        shell(f"""ip link add feed{n} type veth peer name probe{n} address 02:00:00:00:00:01
+                  ip link set feed{n} up && ip link set probe{n} up""")
 
 
 def forwarding(on: bool) -> None:
@@ -67,9 +69,11 @@ def observer(max_flows: int, *options: str) -> Iterator[subprocess.Popen[bytes]]
             process.send_signal(signal.SIGINT)
 
 
-def offer(mode: str, subject: str, load: Load) -> float:
-    """`subject` is nothing, meter or quicscope. The table is sized to be full of the flows."""
-    if subject != "quicscope":
-        return float(subprocess.check_output(load.command(mode, subject)))
+def offer(mode: str, load: Load, *baselines: str) -> list[list[float]]:
+    """For each slice, the ns per packet of quicscope and then of each baseline.
+
+    The table is sized to be full of the load's flows.
+    """
     with observer(load.flows):
-        return float(subprocess.check_output(load.command(mode, "attached")))
+        lines = subprocess.check_output(load.command(mode, "attached", *baselines)).splitlines()
+    return [list(map(float, line.split())) for line in lines]

@@ -1,13 +1,15 @@
 /*
- * traffic MODE SUBJECT KIND IP FLOWS WARM_UP PACKETS
+ * traffic MODE KIND IP FLOWS WARM_UP PACKETS SUBJECT...
  *
- * Offers packets to an XDP program on interface probe0 and prints one figure. SUBJECT is nothing,
- * meter, or attached for the program that is there. WARM_UP packets come first and do not count.
+ * Offers the same packets to several XDP programs, the nth on interface probeN. A SUBJECT is
+ * nothing, meter, or attached for the program that is there. WARM_UP packets come first and do not
+ * count. The subjects take turns, a slice of the packets each, so that they share the machine's
+ * changes of pace. Each slice prints a line with every subject's ns per packet.
  *
- *   warm     ns per packet under BPF_PROG_TEST_RUN, the driver's own cost included
- *   veth     ns per packet sent from feed0, by the kernel's run-time accounting
- *   forward  packets per second sent from feed0
- *   pair     packets per second of two CPUs, one direction each, over those of one CPU
+ *   warm     under BPF_PROG_TEST_RUN, the driver's own cost included
+ *   veth     sent from feedN, by the kernel's run-time accounting
+ *   forward  sent from feedN, by the clock: all that the kernel does with them
+ *   pair     one CPU's figure, then that of two CPUs with one direction each
  *   steady   gives every flow two packets a second, for PACKETS seconds, after printing a line
  *   pcap     writes the packets to stdout instead
  */
@@ -28,13 +30,19 @@
 
 enum {
 	BATCH = 64,
+	SLICES = 32,
+	MAX_SUBJECTS = 6,
 	PCAP_PACKETS_PER_SECOND = 200000
 };
 
-static struct sequence sequence;
+struct subject {
+	struct sequence sequence;
+	int program;
+	int feed; /* a socket */
+};
+
 static struct harness *harness;
 static struct step *steps;
-static int subject_fd;
 
 static double seconds_of(clockid_t clock)
 {
@@ -49,25 +57,47 @@ static double seconds(void)
 	return seconds_of(CLOCK_MONOTONIC);
 }
 
-static void choose_subject(const char *name, uint64_t entries)
+static void load_harness(uint64_t meter_entries)
 {
-	int ifindex = (int)if_nametoindex("probe0"), zero = 0;
-	uint32_t id = 0;
-
 	harness = harness__open();
-	if (!harness || bpf_map__set_max_entries(harness->maps.volumes, entries) ||
+	if (!harness || bpf_map__set_max_entries(harness->maps.volumes, meter_entries) ||
 	    harness__load(harness))
 		err(1, "harness");
-
-	struct bpf_program *own = bpf_object__find_program_by_name(harness->obj, name);
-
-	if (own ? !bpf_program__attach_xdp(own, ifindex) : bpf_xdp_query_id(ifindex, 0, &id))
-		err(1, "probe0");
-	subject_fd = own ? bpf_program__fd(own) : bpf_prog_get_fd_by_id(id);
 	steps = mmap(NULL, sizeof(*steps) * LANES * STEPS_PER_LANE, PROT_READ | PROT_WRITE,
 		     MAP_SHARED, bpf_map__fd(harness->maps.steps), 0);
-	if (steps == MAP_FAILED ||
-	    bpf_map_update_elem(bpf_map__fd(harness->maps.subject), &zero, &subject_fd, 0))
+	if (steps == MAP_FAILED)
+		err(1, "steps");
+}
+
+static int ifindex_of(const char *stem, int number)
+{
+	char name[IF_NAMESIZE];
+
+	snprintf(name, sizeof(name), "%s%d", stem, number);
+	return (int)if_nametoindex(name);
+}
+
+static void connect_subject(struct subject *subject, const char *name, int number)
+{
+	struct bpf_program *own = bpf_object__find_program_by_name(harness->obj, name);
+	struct sockaddr_ll feed = { .sll_family = AF_PACKET,
+				    .sll_ifindex = ifindex_of("feed", number) };
+	int probe = ifindex_of("probe", number);
+	uint32_t id = 0;
+
+	if (own ? !bpf_program__attach_xdp(own, probe) : bpf_xdp_query_id(probe, 0, &id))
+		err(1, "probe%d", number);
+	subject->program = own ? bpf_program__fd(own) : bpf_prog_get_fd_by_id(id);
+	subject->feed = socket(AF_PACKET, SOCK_RAW, 0);
+	if (bind(subject->feed, (void *)&feed, sizeof(feed)))
+		err(1, "feed%d", number);
+}
+
+static void drive_into(const struct subject *subject)
+{
+	int zero = 0;
+
+	if (bpf_map_update_elem(bpf_map__fd(harness->maps.subject), &zero, &subject->program, 0))
 		err(1, "subject");
 }
 
@@ -84,23 +114,23 @@ static double run_steps(uint32_t first, uint32_t count)
 	return seconds_of(CLOCK_THREAD_CPUTIME_ID) - began;
 }
 
-static double run_warm(uint64_t packets)
+static double run_warm(struct subject *subject, uint64_t packets)
 {
 	double spent = 0;
 
+	drive_into(subject);
 	for (uint32_t count; packets; packets -= count) {
 		count = qs_min(packets, STEPS_PER_LANE);
 		for (uint32_t i = 0; i < count; i++)
-			steps[i] = next_step(&sequence);
+			steps[i] = next_step(&subject->sequence);
 		spent += run_steps(0, count);
 	}
 	return spent;
 }
 
 /* With the router's MAC address and a valid IPv4 checksum, so that it can be forwarded. */
-static uint32_t write_wire_frame(uint8_t *frame)
+static uint32_t write_wire_frame(uint8_t *frame, struct step step)
 {
-	struct step step = next_step(&sequence);
 	uint32_t sum = 0;
 
 	frame[0] = frame[6] = 2;
@@ -113,71 +143,84 @@ static uint32_t write_wire_frame(uint8_t *frame)
 	return frame_length(step);
 }
 
-static double send_frames(uint64_t packets)
+static double send_frames(struct subject *subject, uint64_t packets)
 {
 	static uint8_t frames[BATCH][FRAME_LONG];
 	struct iovec vectors[BATCH];
 	struct mmsghdr messages[BATCH];
-	struct sockaddr_ll feed = { .sll_family = AF_PACKET,
-				    .sll_ifindex = (int)if_nametoindex("feed0") };
-	int fd = socket(AF_PACKET, SOCK_RAW, 0);
+	double spent = 0;
 
-	if (bind(fd, (void *)&feed, sizeof(feed)))
-		err(1, "feed0");
+	for (uint32_t count; packets; packets -= count) {
+		count = qs_min(packets, BATCH);
+		for (uint32_t i = 0; i < count; i++) {
+			struct step step = next_step(&subject->sequence);
 
-	double began = seconds();
-
-	for (uint64_t batch = 0; batch < packets / BATCH; batch++) {
-		for (int i = 0; i < BATCH; i++) {
-			vectors[i] = (struct iovec){ frames[i], write_wire_frame(frames[i]) };
+			vectors[i] = (struct iovec){ frames[i], write_wire_frame(frames[i], step) };
 			messages[i].msg_hdr =
 				(struct msghdr){ .msg_iov = &vectors[i], .msg_iovlen = 1 };
 		}
-		if (sendmmsg(fd, messages, BATCH, 0) != BATCH)
+
+		double began = seconds();
+
+		if (sendmmsg(subject->feed, messages, count, 0) != (int)count)
 			err(1, "sendmmsg");
+		spent += seconds() - began;
 	}
-	began = seconds() - began;
-	close(fd);
-	return began;
+	return spent;
 }
 
-static struct bpf_prog_info accounts(void)
+static struct bpf_prog_info accounts(const struct subject *subject)
 {
 	struct bpf_prog_info info = { 0 };
 	uint32_t size = sizeof(info);
 
-	if (bpf_obj_get_info_by_fd(subject_fd, &info, &size))
+	if (bpf_obj_get_info_by_fd(subject->program, &info, &size))
 		err(1, "accounts");
 	return info;
 }
 
-static double veth_ns(uint64_t packets)
+static double send_accounted(struct subject *subject, uint64_t packets)
 {
-	if (bpf_enable_stats(BPF_STATS_RUN_TIME) < 0)
+	int statistics = bpf_enable_stats(BPF_STATS_RUN_TIME);
+
+	if (statistics < 0)
 		err(1, "statistics");
 
-	struct bpf_prog_info before = accounts();
+	struct bpf_prog_info before = accounts(subject);
 
-	send_frames(packets);
+	send_frames(subject, packets);
 
-	struct bpf_prog_info after = accounts();
+	struct bpf_prog_info after = accounts(subject);
 
-	return (double)(after.run_time_ns - before.run_time_ns) /
-	       (double)(after.run_cnt - before.run_cnt);
+	close(statistics);
+	if (after.run_cnt - before.run_cnt < packets)
+		errx(1, "packets did not reach the program");
+	return (double)(after.run_time_ns - before.run_time_ns) * 1e-9;
+}
+
+static void take_turns(struct subject *subjects, int count, uint64_t packets,
+		       double (*offer)(struct subject *, uint64_t))
+{
+	uint64_t slice = packets / SLICES;
+
+	for (int turn = 0; turn < SLICES; turn++)
+		for (int i = 0; i < count; i++)
+			printf("%f%c", offer(&subjects[i], slice) * 1e9 / (double)slice,
+			       i + 1 < count ? ' ' : '\n');
 }
 
 /* A turn is half a spin period of every flow, so that the directions' edges still alternate. */
-static uint32_t fill_turn(uint32_t turn)
+static uint32_t fill_turn(struct sequence *sequence, uint32_t turn)
 {
-	uint32_t count = qs_min(STEPS_PER_LANE, sequence.flows * SPIN_PERIOD / 4);
+	uint32_t count = qs_min(STEPS_PER_LANE, sequence->flows * SPIN_PERIOD / 4);
 
 	for (uint32_t lane = 0; lane < LANES; lane++) {
 		for (uint32_t i = 0; i < count; i++) {
-			uint32_t flow = draw(&sequence, sequence.flows);
+			uint32_t flow = draw(sequence, sequence->flows);
 
 			steps[lane * STEPS_PER_LANE + i] =
-				short_step(&sequence, flow, lane, (turn + 3 * lane) / 2 & 1,
-					   sequence.sent[2 * flow + lane]++);
+				short_step(sequence, flow, lane, (turn + 3 * lane) / 2 & 1,
+					   sequence->sent[2 * flow + lane]++);
 		}
 	}
 	return count;
@@ -206,51 +249,60 @@ static void *second_cpu(void *unused)
 	return unused;
 }
 
-static double pair_ratio(uint64_t warm_up, uint64_t packets)
+static double run_turn(bool both)
 {
-	double spent[2] = { 0 };
-	uint64_t done = 0, turns[2] = { 0 };
+	double began = seconds();
+
+	if (both)
+		pthread_barrier_wait(&barrier);
+	run_steps(0, turn_steps);
+	if (both)
+		pthread_barrier_wait(&barrier);
+	else
+		run_steps(STEPS_PER_LANE, turn_steps);
+	return seconds() - began;
+}
+
+/* A slice is whole spin periods. The first of each moves the cache lines, and does not count. */
+static void run_pair(struct subject *subject, uint64_t packets)
+{
+	const uint32_t period_turns = 4;
+	uint32_t turn = 0;
 	pthread_t thread;
 
-	run_warm(2ULL * sequence.flows);
+	run_warm(subject, 2ULL * subject->sequence.flows);
 	pthread_barrier_init(&barrier, NULL, 2);
 	pthread_create(&thread, NULL, second_cpu, NULL);
 	pin_to(0);
-	for (uint32_t turn = 0; done < warm_up + packets; turn++, done += 2ULL * turn_steps) {
-		bool both = turn / 8 & 1;
+	for (uint64_t done = 0; done < packets;) {
+		for (int both = 0; both < 2; both++) {
+			double spent = 0;
 
-		turn_steps = fill_turn(turn);
-
-		double began = seconds();
-
-		if (both)
-			pthread_barrier_wait(&barrier);
-		run_steps(0, turn_steps);
-		if (both)
-			pthread_barrier_wait(&barrier);
-		else
-			run_steps(STEPS_PER_LANE, turn_steps);
-		spent[both] += done >= warm_up ? seconds() - began : 0;
-		turns[both] += done >= warm_up;
+			for (uint32_t i = 0; i < 2 * period_turns; i++, done += 2ULL * turn_steps) {
+				turn_steps = fill_turn(&subject->sequence, turn++);
+				spent = run_turn(both) + (i > period_turns ? spent : 0);
+			}
+			printf("%f%c", spent * 1e9 / (2.0 * period_turns * turn_steps),
+			       both ? '\n' : ' ');
+		}
 	}
-	return spent[0] / (double)turns[0] / (spent[1] / (double)turns[1]);
 }
 
-static void keep_steady(uint64_t duration_s)
+static void keep_steady(struct sequence *sequence, uint64_t duration_s)
 {
 	puts("steady");
 	fflush(stdout);
 	for (uint64_t half = 0; half < 2 * duration_s; half++) {
-		for (uint32_t flow = 0; flow < sequence.flows; flow++)
-			steps[flow] = flow_step(&sequence, flow);
+		for (uint32_t flow = 0; flow < sequence->flows; flow++)
+			steps[flow] = flow_step(sequence, flow);
 
-		double left = 0.5 - run_steps(0, sequence.flows);
+		double left = 0.5 - run_steps(0, sequence->flows);
 
 		usleep(left > 0 ? (useconds_t)(left * 1e6) : 0);
 	}
 }
 
-static void write_pcap(uint64_t packets)
+static void write_pcap(struct sequence *sequence, uint64_t packets)
 {
 	static uint8_t frame[FRAME_LONG];
 	const uint32_t head[] = { 0xa1b2c3d4, 2 | 4 << 16, 0, 0, FRAME_SHORT, 1 };
@@ -259,7 +311,7 @@ static void write_pcap(uint64_t packets)
 	for (uint64_t i = 0; i < packets; i++) {
 		uint64_t us = i * (QS_SECOND / PCAP_PACKETS_PER_SECOND);
 		uint32_t record[] = { us / QS_SECOND + 1790000000, us % QS_SECOND, FRAME_SHORT,
-				      write_wire_frame(frame) };
+				      write_wire_frame(frame, next_step(sequence)) };
 
 		fwrite(record, sizeof(record), 1, stdout);
 		fwrite(frame, FRAME_SHORT, 1, stdout);
@@ -278,35 +330,40 @@ static enum kind kind_named(const char *name)
 
 int main(int argc, char **argv)
 {
-	if (argc != 8)
-		errx(2, "usage: traffic MODE SUBJECT KIND IP FLOWS WARM_UP PACKETS");
+	static struct subject subjects[MAX_SUBJECTS];
+	int count = argc - 7;
+
+	if (count < 1 || count > MAX_SUBJECTS)
+		errx(2, "usage: traffic MODE KIND IP FLOWS WARM_UP PACKETS SUBJECT...");
 
 	const char *mode = argv[1];
-	uint64_t warm_up = strtoull(argv[6], NULL, 10), packets = strtoull(argv[7], NULL, 10);
+	uint64_t warm_up = strtoull(argv[5], NULL, 10), packets = strtoull(argv[6], NULL, 10);
+	struct sequence sequence = { .kind = kind_named(argv[2]),
+				     .ipv6 = !strcmp(argv[3], "6"),
+				     .flows = strtoul(argv[4], NULL, 10) };
 
-	sequence = (struct sequence){ .kind = kind_named(argv[3]),
-				      .ipv6 = !strcmp(argv[4], "6"),
-				      .flows = strtoul(argv[5], NULL, 10) };
-	sequence.sent = allocate(2UL * sequence.flows, sizeof(*sequence.sent));
+	for (int i = 0; i < count; i++) {
+		subjects[i].sequence = sequence;
+		subjects[i].sequence.sent = allocate(2UL * sequence.flows, sizeof(*sequence.sent));
+	}
 	if (!strcmp(mode, "pcap")) {
-		write_pcap(packets);
+		write_pcap(&subjects->sequence, packets);
 		return 0;
 	}
 	/* The meter keeps each direction apart, and gets room to spare except under a flood. */
-	choose_subject(argv[2], (sequence.kind == FLOOD ? 1ULL : 8ULL) * sequence.flows);
-	if (!strcmp(mode, "pair")) {
-		printf("%f\n", pair_ratio(warm_up, packets));
-	} else if (!strcmp(mode, "steady")) {
-		run_warm(warm_up);
-		keep_steady(packets);
-	} else {
-		run_warm(warm_up);
-		if (!strcmp(mode, "warm"))
-			printf("%f\n", run_warm(packets) * 1e9 / (double)packets);
-		else if (!strcmp(mode, "veth"))
-			printf("%f\n", veth_ns(packets));
-		else
-			printf("%f\n", (double)packets / send_frames(packets));
+	load_harness((sequence.kind == FLOOD ? 1ULL : 8ULL) * sequence.flows);
+	for (int i = 0; i < count; i++) {
+		connect_subject(&subjects[i], argv[7 + i], i);
+		run_warm(&subjects[i], warm_up);
 	}
+	if (!strcmp(mode, "pair"))
+		run_pair(subjects, packets);
+	else if (!strcmp(mode, "steady"))
+		keep_steady(&subjects->sequence, packets);
+	else if (!strcmp(mode, "warm"))
+		take_turns(subjects, count, packets, run_warm);
+	else
+		take_turns(subjects, count, packets,
+			   strcmp(mode, "veth") ? send_frames : send_accounted);
 	return 0;
 }
