@@ -20,19 +20,10 @@ QS_INLINE const __u8 *frame_linear_end(const qs_frame *frame)
 	return (const __u8 *)(long)frame->data_end; /* NOLINT(performance-no-int-to-ptr) */
 }
 
-QS_STEP __u64 qs_peek(qs_frame *frame, __u32 at)
+/* For bytes at the frame's end, or beyond its linear part. */
+QS_STEP __u64 qs_peek_far(qs_frame *frame, __u32 at)
 {
-	__u64 offset = at, word = 0;
-
-	QS_OPAQUE(offset);
-	if (offset <= DIRECT_ACCESS_MAX) {
-		const __u8 *bytes = frame_start(frame) + offset;
-
-		if (bytes + 8 <= frame_linear_end(frame))
-			return qs_load(bytes);
-	}
-
-	__u64 length = frame_length(frame);
+	__u64 offset = at, length = frame_length(frame), word = 0;
 
 	if (offset >= length)
 		return 0;
@@ -43,6 +34,20 @@ QS_STEP __u64 qs_peek(qs_frame *frame, __u32 at)
 	QS_OPAQUE(more);
 	frame_copy(frame, at, &word, (more & 7) + 1);
 	return __builtin_bswap64(word);
+}
+
+QS_INLINE __u64 qs_peek(qs_frame *frame, __u32 at)
+{
+	__u64 offset = at;
+
+	QS_OPAQUE(offset);
+	if (offset <= DIRECT_ACCESS_MAX) {
+		const __u8 *bytes = frame_start(frame) + offset;
+
+		if (bytes + 8 <= frame_linear_end(frame))
+			return qs_load(bytes);
+	}
+	return qs_peek_far(frame, at);
 }
 
 QS_INLINE void *element(void *map, __u32 index)

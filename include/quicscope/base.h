@@ -14,15 +14,12 @@
 #ifdef __bpf__
 #include <vmlinux.h>
 #define QS_STEP __attribute__((noinline))
-/* Gets registers and a stack frame of its own, but is verified as part of its caller. */
-#define QS_APART static __attribute__((noinline))
 /* Claiming less alignment would make clang read byte by byte; the JIT needs no such help. */
 #define QS_UNALIGNED __attribute__((may_alias))
 #else
 #include <linux/types.h>
 #include <stdbool.h>
 #define QS_STEP static inline
-#define QS_APART static inline
 #define QS_UNALIGNED __attribute__((may_alias, aligned(1)))
 #endif
 
@@ -38,6 +35,8 @@
 #define QS_READ_ONCE(field) (*(const volatile __typeof__(field) *)&(field))
 /* Keeps the compiler from reasoning a bounds check away that the verifier needs to see. */
 #define QS_OPAQUE(variable) __asm__ volatile("" : "+r"(variable))
+/* Keeps the compiler from merging the code on either side with its like elsewhere. */
+#define QS_KEEP_APART() __asm__ volatile("" ::: "memory")
 
 #define QS_MS 1000U        /* in microseconds */
 #define QS_SECOND 1000000U /* in microseconds */
@@ -72,6 +71,30 @@ QS_INLINE __u32 qs_field(__u64 word, __u32 at, __u32 size)
 QS_INLINE __u64 qs_min(__u64 a, __u64 b)
 {
 	return a < b ? a : b;
+}
+
+QS_INLINE __u64 qs_max(__u64 a, __u64 b)
+{
+	return a > b ? a : b;
+}
+
+/*
+ * 1 if a < b, else 0, for numbers less than 2^31 apart. BPF turns every comparison into a jump;
+ * this serves where no CPU could predict that jump.
+ */
+QS_INLINE __u32 qs_below(__u32 a, __u32 b)
+{
+	__u32 difference = a - b;
+
+	QS_OPAQUE(difference);
+	difference >>= 31;
+	QS_OPAQUE(difference);
+	return difference;
+}
+
+QS_INLINE __u32 qs_lesser(__u32 a, __u32 b)
+{
+	return b + (a - b) * qs_below(a, b);
 }
 
 QS_INLINE int qs_clamp(int value, int low, int high)

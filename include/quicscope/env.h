@@ -10,7 +10,7 @@
 #include <quicscope/sample.h>
 
 /* Eight bytes of the frame as by qs_load(), with zeros for those past its end. */
-QS_STEP __u64 qs_peek(qs_frame *frame, __u32 at);
+QS_INLINE __u64 qs_peek(qs_frame *frame, __u32 at);
 
 /* Each of these may return null for an index out of range. */
 QS_INLINE struct qs_bucket *qs_bucket_at(__u32 index);

@@ -17,34 +17,33 @@ struct qs_echoes {
 	__u32 marks;
 };
 
-QS_STEP int qs_losses_run(struct qs_losses *losses, __u32 marked, __u32 count)
+/* Takes `count` packets of which some are marked. */
+QS_STEP int qs_losses_mark(struct qs_losses *losses, __u32 bits, __u32 count)
 {
 	QS_REQUIRE(losses);
-	losses->packets += count;
-	if (!marked) {
-		losses->run = 0;
-		return 0;
-	}
-	if (!losses->run && losses->bursts != 0xffffffff)
-		losses->bursts++;
-	losses->marks += count;
-	losses->run = qs_min(losses->run + count, 0xffff);
-	if (losses->run > losses->longest)
-		losses->longest = losses->run;
+	__u32 oldest = bits >> (count - 1), goes_on = oldest && losses->run;
+	__u32 starts = qs_ones(bits & ~(bits >> 1)) - goes_on;
+	__u32 run = goes_on ? qs_min(losses->run + qs_first_run(bits, count), 0xffff) : 0;
+	__u32 longest = 0;
+
+	for (__u32 rest = bits; longest < 32 && rest; rest &= rest >> 1)
+		longest++;
+	losses->marks += qs_ones(bits);
+	losses->bursts = qs_min((__u64)losses->bursts + starts, 0xffffffff);
+	losses->longest = qs_max(losses->longest, qs_max(longest, run));
+	losses->run = starts ? qs_ones(bits & ~(bits + 1)) : run * (bits & 1);
 	return 0;
 }
 
 /* Takes the latest `count` packets, one bit each, the oldest highest. */
-QS_STEP int qs_losses_feed(struct qs_losses *losses, __u32 bits, __u32 count)
+QS_INLINE void qs_losses_feed(struct qs_losses *losses, __u32 bits, __u32 count)
 {
-	QS_REQUIRE(losses);
-	for (int i = 0; i < 32 && count; i++) {
-		__u32 run = qs_first_run(bits, count);
-
-		qs_losses_run(losses, bits >> (count - 1) & 1, run);
-		count -= run;
-	}
-	return 0;
+	bits &= qs_low_bits(count & 63);
+	losses->packets += count;
+	if (bits)
+		qs_losses_mark(losses, bits, count);
+	else
+		losses->run = 0;
 }
 
 QS_INLINE void qs_echoes_feed(struct qs_echoes *echoes, __u32 bits, __u32 count)

@@ -30,38 +30,52 @@ QS_INLINE bool qs_admit_source(struct qs_cold *cold, enum qs_signal source, __u3
 	return true;
 }
 
-QS_STEP int qs_keep_samples(const struct qs_hot *hot, struct qs_cold *cold,
-			    struct qs_moment *moment, __u32 slot, __u32 source)
+QS_STEP int qs_emit_rtt(const struct qs_hot *hot, const struct qs_moment *moment, __u32 slot,
+			__u32 source, __u32 span)
 {
-	QS_REQUIRE(hot && cold && moment);
+	QS_REQUIRE(hot && moment);
+	qs_emit(&(struct qs_sample){ .time_us = moment->now_us,
+				     .slot = slot,
+				     .value = span ? moment->sample_us[1] : moment->sample_us[0],
+				     .signal = source,
+				     .direction = hot->direction,
+				     .span = span });
+	return 0;
+}
+
+QS_INLINE void qs_keep_samples(const struct qs_hot *hot, struct qs_cold *cold,
+			       const struct qs_moment *moment, __u32 slot, enum qs_signal source)
+{
 #pragma GCC unroll 2
 	for (__u32 span = 0; span < QS_SPANS; span++) {
-		__u32 us = moment->sample_us[span];
-
-		moment->sample_us[span] = 0;
-		if (!us || !qs_admit_source(cold, source, span, hot->tick))
+		if (!moment->sample_us[span] || !qs_admit_source(cold, source, span, hot->tick))
 			continue;
-		qs_rtt_add(&cold->rtt[span], us);
+		qs_rtt_add(&cold->rtt[span], moment->sample_us[span]);
 		if (qs_config.samples && (source == QS_SIGNAL_DELAY || cold->spin.valid))
-			qs_emit(&(struct qs_sample){ .time_us = moment->now_us,
-						     .slot = slot,
-						     .value = us,
-						     .signal = source,
-						     .direction = hot->direction,
-						     .span = span });
+			qs_emit_rtt(hot, moment, slot, source, span);
 	}
+}
+
+QS_STEP int qs_time_pulse(struct qs_hot *hot, struct qs_cold *cold, const struct qs_cold *other,
+			  struct qs_moment *moment, __u32 slot)
+{
+	QS_REQUIRE(hot && cold && other && moment);
+	moment->sample_us[QS_WHOLE] = moment->sample_us[QS_HALF] = 0;
+	qs_delay_pulse(hot, cold, other, moment);
+	qs_keep_samples(hot, cold, moment, slot, QS_SIGNAL_DELAY);
 	return 0;
 }
 
 /* The packet that makes the edge is the first of the next period. */
-QS_INLINE void qs_end_train_period(const struct qs_hot *hot, struct qs_cold *cold,
-				   __u32 other_train)
+QS_STEP int qs_end_train_period(const struct qs_hot *hot, struct qs_cold *cold, __u32 other_train)
 {
+	QS_REQUIRE(hot && cold);
 	__u32 unseen = qs_history(hot, QS_SIGNAL_T) & qs_low_bits(hot->filled & 63);
 	__u32 marks = cold->t.marks + qs_ones(unseen >> 1);
 
 	cold->t.marks = -qs_ones(unseen >> 1);
 	qs_trains_period(&cold->t, marks, other_train);
+	return 0;
 }
 
 /* Times a packet whose bits at the places in `changed` are a spin edge or a delay pulse. */
@@ -74,6 +88,7 @@ QS_STEP int qs_time(__u32 slot, __u32 side, __u32 changed, __u32 silent_ticks)
 	QS_REQUIRE(hot && other && cold && other_cold && connection);
 	qs_warm(&cold->rtt);
 	qs_warm(&cold->spin);
+	qs_warm(&cold->rtt_source);
 
 	__s32 other_silent = (__s32)(hot->tick - other->tick);
 	struct qs_moment moment = { .now_us = qs_now_us(), .silent_ticks = silent_ticks };
@@ -93,11 +108,8 @@ QS_STEP int qs_time(__u32 slot, __u32 side, __u32 changed, __u32 silent_ticks)
 						    ? other_cold->t.last
 						    : 0);
 	}
-	if (changed & qs_config.place[QS_SIGNAL_DELAY]) {
-		moment.sample_us[QS_WHOLE] = moment.sample_us[QS_HALF] = 0;
-		qs_delay_pulse(hot, cold, other_cold, &moment);
-		qs_keep_samples(hot, cold, &moment, slot, QS_SIGNAL_DELAY);
-	}
+	if (changed & qs_config.place[QS_SIGNAL_DELAY])
+		qs_time_pulse(hot, cold, other_cold, &moment, slot);
 	return 0;
 }
 

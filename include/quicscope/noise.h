@@ -22,5 +22,5 @@ QS_INLINE int qs_calm_gain(__u32 bits, __u32 count)
 	__u32 ones = qs_ones(bits & qs_low_bits(count));
 	__u32 changes = qs_ones((bits ^ bits >> 1) & qs_low_bits(count - 1));
 
-	return (int)count - 3 * (int)qs_min(ones, changes);
+	return (int)count - 3 * (int)qs_lesser(ones, changes);
 }

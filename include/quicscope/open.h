@@ -73,6 +73,22 @@ QS_INLINE void qs_crowd(__u32 slot)
 		connection->crowded = true;
 }
 
+/* Asks at once for all that a new flow writes, so that the waits for memory overlap. */
+QS_STEP int qs_warm_slot(__u64 key, __u32 probe, __u32 side)
+{
+	__u32 slot = qs_bucket_of(key, probe) * QS_LANES + qs_home_lane(key);
+	const struct qs_flow *flow = qs_flow_at(slot);
+	const struct qs_connection *connection = qs_connection_at(slot);
+
+	qs_warm(qs_hot_at(slot, side));
+	QS_REQUIRE(flow && connection);
+	qs_warm(flow);
+	qs_warm(connection);
+	qs_warm(&flow->transport);
+	qs_warm(&connection->probe);
+	return 0;
+}
+
 /* Opens a flow beside `siblings`, unless another CPU may have done so since they were found. */
 QS_STEP __u32 qs_open(const struct qs_packet *packet, const struct qs_datagram *datagram,
 		      const struct qs_siblings *siblings)
@@ -82,6 +98,7 @@ QS_STEP __u32 qs_open(const struct qs_packet *packet, const struct qs_datagram *
 	__u8 probe = 0;
 
 	if (siblings->room < QS_PROBES && siblings->count <= QS_CONNECTIONS_PER_TUPLE) {
+		qs_warm_slot(packet->key, siblings->room, packet->side & 1);
 		if (!qs_lock(packet->key, siblings->opened))
 			return QS_ROUTE_AGAIN;
 		slot = qs_claim(packet->key, siblings->room, &probe);

@@ -3,8 +3,9 @@
  * which is either TCP or a short-header packet with the current ID of its flow. It changes
  * nothing until it is sure, and leaves all else to qs_observe(), which gives the same results.
  *
- * Each function returns whether the frame is done with. BPF has four registers that outlive a
- * map look-up, so fields are read from the packet where they are needed, not carried along.
+ * It is all inlined, because a return is always mispredicted on CPUs that guard against
+ * speculation. BPF has four registers that outlive a map look-up, so fields are read from the
+ * packet where they are needed, not carried along.
  */
 #pragma once
 
@@ -80,16 +81,16 @@ QS_INLINE __u32 qs_quick_slot(__u64 key, __u32 side)
 				   : (home & -QS_LANES) + qs_first_lane(lanes);
 }
 
-/* `ip_payload` is the length that the IP header gives. Not for packets marked CE. */
-QS_INLINE bool qs_quick_udp(const __u8 *udp, const __u8 *end, __u32 ip_payload, __u64 source_hash,
-			    __u64 destination_hash)
-{
-	__u64 key = qs_key(source_hash, destination_hash);
-	__u32 side = qs_side(source_hash, destination_hash);
+/* A UDP header, and what the IP header has said of it. */
+struct qs_quick_udp {
+	const __u8 *at;
+	__u64 source_hash;
+	__u64 destination_hash;
+};
 
-	if (QS_UNLIKELY(qs_load16(udp + 4) != ip_payload || ip_payload - 9 >= qs_trusted_payload()))
-		return false;
-	if (QS_UNLIKELY(udp[8] & QS_LONG_HEADER))
+QS_INLINE bool qs_quick_udp(const __u8 *udp, const __u8 *end, __u64 key, __u32 side)
+{
+	if (QS_UNLIKELY(qs_load16(udp + 4) - 9 >= qs_trusted_payload() || udp[8] & QS_LONG_HEADER))
 		return false;
 
 	__u32 slot = qs_quick_slot(key, side);
@@ -108,59 +109,76 @@ QS_INLINE bool qs_quick_udp(const __u8 *udp, const __u8 *end, __u32 ip_payload, 
 	return true;
 }
 
-QS_APART bool qs_quick_udp4(const __u8 *ip, const __u8 *end)
+/* These two return the protocol behind a plain header, else 0, and fill in `udp`. */
+QS_INLINE __u32 qs_quick_ipv4(const __u8 *ip, const __u8 *end, struct qs_quick_udp *udp)
 {
-	return (ip[1] & 3) != QS_ECN_CE &&
-	       qs_quick_udp(ip + 20, end, qs_load16(ip + 2) - 20,
-			    qs_hash_ipv4(qs_load32(ip + 12), qs_load16(ip + 20)),
-			    qs_hash_ipv4(qs_load32(ip + 16), qs_load16(ip + 22)));
+	const __u16 fragment = QS_NET16(QS_IPV4_MORE_FRAGMENTS | QS_IPV4_OFFSET);
+
+	if (QS_UNLIKELY(ip + 20 + QS_QUICK_UDP_BYTES > end || ip[0] != 0x45 ||
+			*(const qs_loose16 *)(ip + 6) & fragment))
+		return 0;
+	if (ip[9] != QS_IP_UDP)
+		return ip[9];
+	if (QS_UNLIKELY((ip[1] & 3) == QS_ECN_CE || qs_load16(ip + 2) != 20 + qs_load16(ip + 24)))
+		return 0;
+	udp->at = ip + 20;
+	udp->source_hash = qs_hash_ipv4(qs_load32(ip + 12), qs_load16(ip + 20));
+	udp->destination_hash = qs_hash_ipv4(qs_load32(ip + 16), qs_load16(ip + 22));
+	return QS_IP_UDP;
 }
 
-QS_APART bool qs_quick_udp6(const __u8 *ip, const __u8 *end)
+QS_INLINE __u32 qs_quick_ipv6(const __u8 *ip, const __u8 *end, struct qs_quick_udp *udp)
 {
-	return (ip[1] >> 4 & 3) != QS_ECN_CE &&
-	       qs_quick_udp(ip + 40, end, qs_load16(ip + 4),
-			    qs_hash_ipv6(qs_load(ip + 8), qs_load(ip + 16), qs_load16(ip + 40)),
-			    qs_hash_ipv6(qs_load(ip + 24), qs_load(ip + 32), qs_load16(ip + 42)));
+	if (QS_UNLIKELY(ip + 40 + QS_QUICK_UDP_BYTES > end || ip[0] >> 4 != 6))
+		return 0;
+	if (ip[6] != QS_IP_UDP)
+		return ip[6];
+	if (QS_UNLIKELY((ip[1] >> 4 & 3) == QS_ECN_CE || qs_load16(ip + 4) != qs_load16(ip + 44)))
+		return 0;
+	udp->at = ip + 40;
+	udp->source_hash = qs_hash_ipv6(qs_load(ip + 8), qs_load(ip + 16), qs_load16(ip + 40));
+	udp->destination_hash =
+		qs_hash_ipv6(qs_load(ip + 24), qs_load(ip + 32), qs_load16(ip + 42));
+	return QS_IP_UDP;
 }
 
-QS_INLINE bool qs_quick_not_udp(__u32 protocol)
+QS_INLINE bool qs_quick_is(const __u8 *type, enum qs_ethertype value)
 {
-	if (protocol != QS_IP_TCP || qs_config.tcp)
-		return false;
-	qs_skip(QS_REASON_NOT_UDP);
-	return true;
+	return *(const qs_loose16 *)type == QS_NET16(value);
 }
 
-QS_INLINE bool qs_quick_ipv4(const __u8 *ip, const __u8 *end)
+QS_INLINE bool qs_quick_is_tag(const __u8 *type)
 {
-	if (ip + 20 + QS_QUICK_UDP_BYTES > end || ip[0] != 0x45 ||
-	    *(const qs_loose16 *)(ip + 6) & QS_NET16(QS_IPV4_MORE_FRAGMENTS | QS_IPV4_OFFSET))
-		return false;
-	return ip[9] == QS_IP_UDP ? qs_quick_udp4(ip, end) : qs_quick_not_udp(ip[9]);
+	return qs_quick_is(type, QS_ETH_VLAN) || qs_quick_is(type, QS_ETH_QINQ);
 }
 
-QS_INLINE bool qs_quick_ipv6(const __u8 *ip, const __u8 *end)
+QS_INLINE __u32 qs_quick_ip(const __u8 *type, const __u8 *end, struct qs_quick_udp *udp)
 {
-	if (ip + 40 + QS_QUICK_UDP_BYTES > end || ip[0] >> 4 != 6)
-		return false;
-	return ip[6] == QS_IP_UDP ? qs_quick_udp6(ip, end) : qs_quick_not_udp(ip[6]);
+	if (QS_UNLIKELY(qs_quick_is_tag(type)))
+		type += qs_quick_is_tag(type + 4) ? 8 : 4;
+	if (qs_quick_is(type, QS_ETH_IPV4))
+		return qs_quick_ipv4(type + 2, end, udp);
+	return qs_quick_is(type, QS_ETH_IPV6) ? qs_quick_ipv6(type + 2, end, udp) : 0;
 }
 
-/* Takes an Ethernet frame that is not segmented. */
+/* Takes an Ethernet frame that is not segmented. Returns whether it is done with. */
 QS_INLINE bool qs_quick(const __u8 *frame, const __u8 *end)
 {
-	const __u8 *type = frame + 12;
+	struct qs_quick_udp udp = { 0 };
 
-	for (int tags = 0; tags <= 2 && type + 2 <= end; tags++, type += 4) {
-		__u16 wire = *(const qs_loose16 *)type;
-
-		if (wire == QS_NET16(QS_ETH_IPV4))
-			return qs_quick_ipv4(type + 2, end);
-		if (wire == QS_NET16(QS_ETH_IPV6))
-			return qs_quick_ipv6(type + 2, end);
-		if (wire != QS_NET16(QS_ETH_VLAN) && wire != QS_NET16(QS_ETH_QINQ))
-			break;
+	if (frame + 14 + 20 > end)
+		return false;
+	/* The commonest frame of all gets the first lines of the program, without a jump. */
+	if (qs_quick_is(frame + 12, QS_ETH_IPV4) && frame[14 + 9] == QS_IP_TCP && !qs_config.tcp) {
+		qs_skip(QS_REASON_NOT_UDP);
+		QS_KEEP_APART();
+		return true;
 	}
-	return false;
+	QS_KEEP_APART();
+	if (qs_quick_ip(frame + 12, end, &udp) == QS_IP_TCP && !qs_config.tcp) {
+		qs_skip(QS_REASON_NOT_UDP);
+		return true;
+	}
+	return udp.at && qs_quick_udp(udp.at, end, qs_key(udp.source_hash, udp.destination_hash),
+				      qs_side(udp.source_hash, udp.destination_hash));
 }

@@ -23,7 +23,7 @@ struct qs_rtt {
 
 QS_INLINE void qs_rtt_add(struct qs_rtt *rtt, __u32 us)
 {
-	__u32 step = us > rtt->last_us ? us - rtt->last_us : rtt->last_us - us;
+	__u32 step = us + rtt->last_us - 2 * qs_lesser(us, rtt->last_us);
 
 	if (rtt->samples > 1)
 		rtt->jitter_x16_us += step - rtt->jitter_x16_us / 16;

@@ -218,8 +218,7 @@ QS_STEP int qs_square_run(struct qs_square *square, __u32 colour, __u32 count)
 	return 0;
 }
 
-/* Takes the latest `count` packets, one bit each, the oldest highest. */
-QS_STEP int qs_square_feed(struct qs_square *square, __u32 bits, __u32 count)
+QS_STEP int qs_square_runs(struct qs_square *square, __u32 bits, __u32 count)
 {
 	QS_REQUIRE(square);
 	for (int i = 0; i < 32 && count; i++) {
@@ -229,4 +228,13 @@ QS_STEP int qs_square_feed(struct qs_square *square, __u32 bits, __u32 count)
 		count -= run;
 	}
 	return 0;
+}
+
+/* Takes the latest `count` packets, one bit each, the oldest highest. */
+QS_INLINE void qs_square_feed(struct qs_square *square, __u32 bits, __u32 count)
+{
+	if ((bits ^ -(bits & 1)) & qs_low_bits(count & 63))
+		qs_square_runs(square, bits, count);
+	else
+		qs_square_run(square, bits & 1, count);
 }

@@ -31,22 +31,21 @@ QS_INLINE __u32 qs_window_bits(const struct qs_hot *hot, const struct qs_window 
 	return qs_history(hot, signal) & qs_low_bits(window->count & 63);
 }
 
-QS_STEP int qs_window_weigh(struct qs_hot *hot, struct qs_window *window)
+QS_INLINE void qs_window_weigh(struct qs_hot *hot, struct qs_window *window)
 {
-	QS_REQUIRE(hot && window);
 #pragma GCC unroll 3
 	for (int i = 0; i < QS_PLACES; i++) {
 		int gain = qs_calm_gain(hot->history[i], window->count);
-		int calm = qs_clamp(hot->calm[i] + gain, QS_CALM_FLOOR, QS_CALM_CEILING);
+		int calm = (int)qs_lesser(hot->calm[i] + gain, QS_CALM_CEILING);
 
-		window->calm |= (calm > 0) << i;
-		window->spoiled |= (calm <= 0 && hot->calm[i] > 0) << i;
-		window->noisy |= (gain < 0) << i;
-		window->still |= (gain >= QS_SPIN_CALM_GAIN) << i;
-		hot->proven |= (calm >= QS_CALM_PROVEN) << i;
+		calm += QS_CALM_FLOOR - (int)qs_lesser(calm, QS_CALM_FLOOR);
+		window->calm |= qs_below(0, calm) << i;
+		window->spoiled |= (qs_below(calm, 1) & qs_below(0, hot->calm[i])) << i;
+		window->noisy |= qs_below(gain, 0) << i;
+		window->still |= qs_below(QS_SPIN_CALM_GAIN - 1, gain) << i;
+		hot->proven |= qs_below(QS_CALM_PROVEN - 1, calm) << i;
 		hot->calm[i] = (__s8)calm;
 	}
-	return 0;
 }
 
 QS_INLINE void qs_set_square(struct qs_hot *hot, struct qs_cold *cold, bool square)
@@ -114,10 +113,9 @@ QS_INLINE void qs_window_square(struct qs_square *square, const struct qs_window
 		qs_square_feed(square, bits, window->count);
 }
 
-QS_STEP int qs_window_marks(const struct qs_hot *hot, struct qs_cold *cold,
-			    const struct qs_window *window)
+QS_INLINE void qs_window_marks(const struct qs_hot *hot, struct qs_cold *cold,
+			       const struct qs_window *window)
 {
-	QS_REQUIRE(hot && cold && window);
 	__u32 l = qs_config.place[QS_SIGNAL_L], e = qs_config.place[QS_SIGNAL_E];
 	/* When protection or grease sets in, the neighbouring bit shows it at once. */
 	bool guessing = !qs_config.fixed_layout;
@@ -134,7 +132,6 @@ QS_STEP int qs_window_marks(const struct qs_hot *hot, struct qs_cold *cold,
 		cold->e = (struct qs_echoes){ 0 };
 	else if (window->calm & e)
 		qs_echoes_feed(&cold->e, qs_history(hot, QS_SIGNAL_E), window->count & 63);
-	return 0;
 }
 
 /* T is counted only while it could be T: spin is watched, and the delay bit is not noise. */
@@ -177,7 +174,10 @@ QS_INLINE bool qs_window_close(struct qs_hot *hot, struct qs_cold *cold)
 		qs_spin_watch(hot, qs_history(hot, QS_SIGNAL_SPIN) & 1 ? spin : 0);
 	if (!((window.calm | window.spoiled) & ~spin) && !qs_trains_counted(hot))
 		return false;
-	qs_window_delay(hot, cold, &window);
+	/* Q that goes on as before leaves nothing to decide. */
+	if (!hot->square || (hot->watch | window.spoiled) & qs_config.place[QS_SIGNAL_DELAY] ||
+	    qs_square_gone(&cold->q))
+		qs_window_delay(hot, cold, &window);
 	qs_window_square(&cold->q, &window, qs_config.place[QS_SIGNAL_Q],
 			 qs_history(hot, QS_SIGNAL_Q));
 	qs_window_marks(hot, cold, &window);

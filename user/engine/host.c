@@ -19,7 +19,7 @@ static struct {
 	uint64_t skipped[QS_REASONS];
 } host;
 
-QS_STEP __u64 qs_peek(qs_frame *frame, __u32 at)
+QS_INLINE __u64 qs_peek(qs_frame *frame, __u32 at)
 {
 	uint8_t padded[8] = { 0 };
 
