@@ -48,10 +48,15 @@ QS_INLINE bool qs_may_be_trains(const struct qs_cold *cold)
 	return cold->t.health > QS_TRAINS_REFUTED;
 }
 
+QS_INLINE bool qs_looks_like_l(const struct qs_hot *hot, const struct qs_cold *cold)
+{
+	return qs_is_calm(hot, QS_SIGNAL_L) && qs_is_sparse(cold->l.marks, cold->l.packets);
+}
+
 /* A bit that stays 0 is L only beside a signal that shows that the bits are in use. */
 QS_INLINE bool qs_is_l(const struct qs_hot *hot, const struct qs_cold *cold, __u32 found)
 {
-	if (!qs_is_calm(hot, QS_SIGNAL_L) || !qs_is_sparse(cold->l.marks, cold->l.packets))
+	if (!qs_looks_like_l(hot, cold))
 		return false;
 	if (qs_config.fixed_layout)
 		return cold->l.bursts >= 2 || found & (QS_HAS(Q) | QS_HAS(DELAY));

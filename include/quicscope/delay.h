@@ -100,6 +100,8 @@ QS_STEP int qs_delay_pulse(struct qs_hot *hot, struct qs_cold *cold, const struc
 	    (round_trip || (hot->direction == QS_TO_CLIENT && half_us < limit_us &&
 			    (!spinning || half_us < 2ULL * rtt_us))))
 		moment->sample_us[QS_HALF] = half_us ? half_us : 1;
+	if (!delay->pulse_us)
+		delay->sampled_tick = hot->tick; /* the wait for a sample starts here */
 	delay->pulse_us = moment->now_us;
 	delay->edges = hot->edges;
 	return 0;

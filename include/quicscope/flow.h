@@ -124,7 +124,7 @@ struct qs_spin {
 struct qs_delay {
 	__u64 pulse_us;     /* 0: none */
 	__u32 basis_us;     /* the RTT that T_Max is computed from; 0: no sample yet */
-	__u32 sampled_tick; /* of the latest sample */
+	__u32 sampled_tick; /* of the latest sample, or of the first pulse */
 	__u8 edges;         /* the spin period of the latest pulse */
 	__s8 health;
 	__u8 starved;       /* spin samples since the latest sample; saturates */

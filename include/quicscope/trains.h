@@ -72,8 +72,10 @@ QS_INLINE void qs_trains_pair(struct qs_trains *trains, __u32 reflection, __u32 
 		trains->unsure.half_out += between;
 		trains->unsure.half_back += reflection;
 	}
+	/* Marks of L pair up by chance too, but seldom closely. */
 	if (generation >= QS_TRAIN_TELLING)
-		trains->health = (__s8)qs_clamp(trains->health + 2, -128, QS_TRAINS_HEALTH_MAX);
+		trains->health += 4 * (generation - reflection) <= generation ? 2 : 1;
+	trains->health = (__s8)qs_clamp(trains->health, -128, QS_TRAINS_HEALTH_MAX);
 	if (trains->health >= QS_TRAINS_PROVEN)
 		trains->proven = true;
 }

@@ -40,6 +40,10 @@ def grid(**values: Any) -> list[Condition]:
     return [Condition(**dict(zip(values, point))) for point in itertools.product(*axes)]
 
 
+LEAST_DELAY_ROUND_TRIPS = 2  # with fewer, the client has sent no two pulses in a row
+LEAST_R_BLOCKS = 4  # one before R starts, and the first and the unfinished one are left out
+
+
 @dataclass(frozen=True)
 class Method:
     title: str
@@ -47,6 +51,14 @@ class Method:
     figures: tuple[str, ...]
     target: Optional[float] = None
     source: str = ""  # of an RTT
+
+    def is_on_the_wire(self, flow: Flow, condition: Condition, bits: str) -> bool:
+        """Whether the ends sent what any observer needs. The truth alone decides that."""
+        if self.source == "delay" or bits == DL:
+            return bool(flow.truth["delay_round_trips"] >= LEAST_DELAY_ROUND_TRIPS)
+        if "three_quarters" in self.figures:
+            return all(flow.truth[d]["sent"] >= LEAST_R_BLOCKS * condition.q_block for d in OTHER)
+        return True
 
     def errors(self, flow: Flow, condition: Condition) -> Iterator[Optional[float]]:
         if not self.source:
@@ -77,6 +89,7 @@ LEAST_PRESENT = 0.9  # a target is not met by keeping silent
 class Score:
     errors: list[float] = field(default_factory=list)  # absolute, sorted
     absent: int = 0
+    impossible: int = 0  # of the absent ones, those that the wire did not carry
 
     @property
     def present(self) -> float:
@@ -87,14 +100,21 @@ class Score:
         return self.errors[math.ceil(0.95 * len(self.errors)) - 1]
 
     def meets(self, target: float) -> bool:
-        return self.present >= LEAST_PRESENT and self.p95 <= target
+        possible = len(self.errors) + self.absent - self.impossible
+        return len(self.errors) >= max(1, LEAST_PRESENT * possible) and self.p95 <= target
 
 
 cached_trial = cache(trial)
 
 
 def score(program: Path, method: Method, conditions: list[Condition]) -> Score:
-    errors = [error for condition in conditions for bits in method.layouts
-              for flow in cached_trial(program, condition.options(bits))
-              for error in method.errors(flow, condition)]
-    return Score(sorted(abs(error) for error in errors if error is not None), errors.count(None))
+    result = Score()
+    for condition, bits in itertools.product(conditions, method.layouts):
+        for flow in cached_trial(program, condition.options(bits)):
+            errors = list(method.errors(flow, condition))
+            result.errors += [abs(error) for error in errors if error is not None]
+            result.absent += errors.count(None)
+            if not method.is_on_the_wire(flow, condition, bits):
+                result.impossible += errors.count(None)
+    result.errors.sort()
+    return result

@@ -14,6 +14,9 @@ NOISE_KINDS = {  # the bits, and what the tap sees of the flow
     "all random, data both ways": "--bits random,random,random --traffic duplex",
     "all random, ping-pong": "--bits random,random,random --traffic requests --response 1",
     "all random, one direction": "--bits random,random,random --see to_client",
+    "all random, chunks": "--bits random,random,random --traffic chunks --response 50",
+    "client greases, server spins": "--bits client_random,random,random --ack-every 10",
+    "server greases, client spins": "--bits server_random,random,random",
     "spin constant, others random": "--bits constant,random,random",
 }
 
@@ -27,7 +30,7 @@ def count_noise(program: Path, kind: str, flows: int) -> Counter[str]:
     counts: Counter[str] = Counter()
     for step in range(NOISE_SIZES):
         packets = round(10 * 1000 ** (step / (NOISE_SIZES - 1)))
-        each = packets // 2 if "--traffic" in kind else packets
+        each = packets // 2 if "duplex" in kind or "requests" in kind else packets
         for flow in trial(program, f"{kind} --packets {each} --flows {flows // NOISE_SIZES} "
                                    f"--delay {(0.1, 1, 10)[step % 3]} --loss {step % 2} "
                                    f"--pause 2 --spread 1000000 --seed {step}{len(kind)}"):
@@ -57,6 +60,8 @@ PAUSE_KINDS = {
     "chunks": [f"--traffic chunks --response {response} --pause {pause} --packets {response * 10}"
                for response, pause in itertools.product((40, 500), (300, 2000))],
     "no pauses": ["--packets 5000", "--packets 2000 --window 10", "--packets 5000 --window 100"],
+    "queueing": [f"--packets 5000 --window 200 --capacity {capacity} --ack-every {acks}"
+                 for capacity in ("500,0", "0,500") for acks in (2, 4)],
 }
 PAUSE_VIEWS = {"both ways": "", "joined late": "--join 450", "to the client": "--see to_client",
                "to the server": "--see to_server"}

@@ -50,7 +50,8 @@ BEYOND: Rows = {
 def cell(result: Score) -> str:
     if not result.errors:
         return "none"
-    share = f" ({int(100 * result.present)} %)" if result.absent else ""
+    dagger = " †" if result.impossible else ""
+    share = f" ({int(100 * result.present)} %{dagger})" if result.absent else ""
     return f"{result.p95:.2f} / {result.errors[-1]:.2f}{share}"
 
 

@@ -3,6 +3,7 @@ import json
 import subprocess
 import tempfile
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Optional
 
@@ -48,8 +49,12 @@ class Flow:
             value = None if value is None else value[name]
         return value
 
+    @cached_property
+    def true_figures(self) -> dict[str, float]:
+        return true_figures(self.truth)
+
     def true(self, path: str) -> float:
-        return true_figures(self.truth)[path]
+        return self.true_figures[path]
 
     def error(self, path: str) -> Optional[float]:
         """In percentage points or ms; None where the record has no such figure."""

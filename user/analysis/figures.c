@@ -34,6 +34,30 @@ static bool spin_is_mutual(const struct qs_hot *hot, const struct qs_hot *other)
 	       other->watch & qs_config.place[QS_SIGNAL_SPIN];
 }
 
+/*
+ * T takes both ends, so L in one direction rules it out in the other. That settles the few marks
+ * per round trip that pair up like trains by chance, and trains that pauses have torn apart.
+ */
+static void settle_l_and_t(const struct evidence *evidence, struct record *record)
+{
+	uint32_t found[] = { record->direction[0].signals, record->direction[1].signals };
+
+	if (qs_config.fixed_layout || evidence->hot[0]->unpaired)
+		return;
+	for_each_direction(d) {
+		uint32_t *own = &record->direction[d].signals, other = found[opposite(d)];
+
+		if (!(found[d] & other & QS_HAS(DELAY)))
+			continue;
+		if (other & QS_HAS(T))
+			*own &= ~QS_HAS(L);
+		else if (other & QS_HAS(L) && found[d] & QS_HAS(T))
+			*own &= ~QS_HAS(T);
+		else if (other & QS_HAS(L) && qs_looks_like_l(evidence->hot[d], evidence->cold[d]))
+			*own |= QS_HAS(L);
+	}
+}
+
 static void derive(const struct evidence *evidence, struct record *record)
 {
 	for_each_direction(d) {
@@ -43,6 +67,7 @@ static void derive(const struct evidence *evidence, struct record *record)
 			signals &= ~(QS_HAS(SPIN) | QS_HAS(T));
 		record->direction[d].signals = signals;
 	}
+	settle_l_and_t(evidence, record);
 	figures_latency(evidence, record);
 	figures_loss(evidence, record);
 	figures_notes(evidence, record);

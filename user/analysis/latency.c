@@ -5,9 +5,10 @@
 #define APP_LIMITED_EXCESS 1.18
 /* A direction sends steadily if the pause before its edges is below this share of the RTT. */
 #define STEADY_SILENCE 0.25
-/* A client's pause lies before its request, which is no edge; only the wait for the answer shows.
- */
+/* A client that is silent for longer before its edges may be waiting for answers. */
 #define BUSY_SILENCE_MS 2.0
+/* Without a handshake to size the guard, the first periods may each span several round trips. */
+#define UNGUIDED_MIN_SAMPLES 4
 /* The two sides may add up to this much of the delay bit's whole RTT. */
 #define SIDES_EXCESS 1.1
 
@@ -50,23 +51,49 @@ static double mean_silence_ms(const struct qs_cold *cold)
 }
 
 /*
- * An endpoint that has nothing to send holds the edge back, at most for as long as it was silent
- * before. Queues also raise the mean, but leave no silence, and that rise is the path's own.
+ * The most by which a sender has held its edges back on average: no longer than it was silent
+ * before them, nor than its side of the path has risen.
  */
+static double held_back_ms(const struct evidence *evidence, const struct record *record,
+			   enum qs_direction d)
+{
+	const struct rtt_record *side = &record->rtt[sender_of(d)];
+	double silence_ms = mean_silence_ms(evidence->cold[d]);
+	double server_ms = evidence->connection->server_side_us * 1e-3;
+	double handshake_ms = d == QS_TO_CLIENT ? server_ms : record->handshake_rtt_ms - server_ms;
+
+	if (!side->samples || isnan(record->handshake_rtt_ms))
+		return silence_ms;
+	return fmin(silence_ms, side->mean_ms - fmin(side->min_ms, handshake_ms));
+}
+
+/* A queue fills and drains gradually, while pauses stand out from the periods around them. */
+static bool is_uneven(const struct rtt_record *rtt)
+{
+	return rtt->max_ms > 2 * rtt->mean_ms || 2 * rtt->jitter_ms > rtt->mean_ms - rtt->min_ms;
+}
+
+/* Queues raise the mean as pauses do, but leave no silence, and that rise is the path's own. */
 static bool is_app_limited(const struct evidence *evidence, const struct record *record)
 {
 	const struct rtt_record *rtt = &record->rtt[LEG_WHOLE];
-	double to_server = mean_silence_ms(evidence->cold[QS_TO_SERVER]);
-	double to_client = mean_silence_ms(evidence->cold[QS_TO_CLIENT]);
+	double to_server = held_back_ms(evidence, record, QS_TO_SERVER);
+	double to_client = held_back_ms(evidence, record, QS_TO_CLIENT);
+	/* An end whose edges are not timed is taken to wait as long as the other. */
 	double both = fmin(to_server, to_client) + fmax(to_server, to_client);
 	uint64_t paused = evidence->cold[0]->spin.paused + evidence->cold[1]->spin.paused;
 	double path_ms = rtt->min_ms;
+	/* A client's pause lies before its request, which is no edge, so it may not show as
+	 * silence. */
+	bool client_alone = !record->direction[QS_TO_CLIENT].datagrams;
 
 	if (paused > rtt->samples)
 		return true;
 	if (!isnan(record->handshake_rtt_ms))
 		path_ms = fmin(path_ms, record->handshake_rtt_ms);
-	else if (!record->direction[QS_TO_CLIENT].datagrams && to_server > BUSY_SILENCE_MS)
+	else if (client_alone && to_server > BUSY_SILENCE_MS)
+		return true;
+	else if (client_alone && is_uneven(rtt) && rtt->mean_ms > APP_LIMITED_EXCESS * path_ms)
 		return true;
 	else if (both > STEADY_SILENCE * rtt->min_ms)
 		path_ms = 0; /* even the shortest period may hold a pause */
@@ -103,6 +130,10 @@ void figures_latency(const struct evidence *evidence, struct record *record)
 	for (enum end end = 0; end < ENDS && best == QS_SIGNAL_DELAY; end++)
 		if (record->rtt[end].source == QS_SIGNAL_SPIN && !fits_whole(record, end))
 			record->rtt[end] = unknown;
+	if (best == QS_SIGNAL_SPIN && !connection->handshake_us &&
+	    record->rtt[LEG_WHOLE].samples < UNGUIDED_MIN_SAMPLES)
+		for (enum leg leg = 0; leg < LEGS; leg++)
+			record->rtt[leg] = unknown;
 	if (best == QS_SIGNAL_DELAY || !is_app_limited(evidence, record))
 		return;
 	for_each_direction(d)

@@ -47,6 +47,11 @@ static bool bit_value(const struct world *world, struct sim_flow *flow, struct s
 		return true;
 	case SIM_RANDOM:
 		return random_next(&flow->random) & 1;
+	case SIM_CLIENT_RANDOM:
+	case SIM_SERVER_RANDOM:
+		if ((bit == SIM_CLIENT_RANDOM) == (end == &flow->end[QS_TO_SERVER]))
+			return random_next(&flow->random) & 1;
+		return marks & QS_MARK_SPIN;
 	case SIM_DELAY_2020:
 		return old_delay_send(&end->old_delay, end == &flow->end[QS_TO_SERVER],
 				      marks & QS_MARK_SPIN, world->now_ns);
@@ -82,9 +87,11 @@ void bits_send(struct world *world, struct sim_flow *flow, enum qs_direction dir
 	}
 }
 
-void bits_receive(struct world *world, struct sim_end *end, const struct packet *packet)
+void bits_receive(struct world *world, struct sim_flow *flow, enum qs_direction direction,
+		  const struct packet *packet)
 {
 	const struct scenario *scenario = world->scenario;
+	struct sim_end *end = &flow->end[direction];
 	const enum sim_bit *bits = packet->switched ? scenario->later_bits : scenario->bits;
 	const uint8_t layout[] = { bit_marks[bits[0]], bit_marks[bits[1]], bit_marks[bits[2]] };
 	unsigned int marks = qs_marker_decode(layout, packet->bits);
@@ -95,6 +102,7 @@ void bits_receive(struct world *world, struct sim_end *end, const struct packet 
 	}
 	qs_marker_receive(&end->marker, marks, packet->number, world->now_ns / 1000);
 	if (marks & QS_MARK_DELAY) {
+		flow->truth.delay_round_trips += direction == QS_TO_SERVER;
 		end->old_delay.waiting = true;
 		end->old_delay.waiting_spin = marks & QS_MARK_SPIN;
 		end->old_delay.arrived_ns = world->now_ns;

@@ -85,14 +85,15 @@ static json_t *truth_json(const struct scenario *scenario, const struct sim_trut
 	const struct endpoint *end = truth->end;
 	const enum sim_bit *bits = scenario->bits;
 
-	return json_pack("{ss si ss si s[sss] sf sf so so}", "client",
+	return json_pack("{ss si ss si s[sss] sf sf sI so so}", "client",
 			 address_text(&end[END_CLIENT].address, client), "client_port",
 			 end[END_CLIENT].port, "server",
 			 address_text(&end[END_SERVER].address, server), "server_port",
 			 end[END_SERVER].port, "bits", sim_bit_names[bits[0]],
 			 sim_bit_names[bits[1]], sim_bit_names[bits[2]], "client_side_ms",
 			 view.side_ms[END_CLIENT], "server_side_ms", view.side_ms[END_SERVER],
-			 "to_server", direction_json(&view.direction[QS_TO_SERVER]), "to_client",
+			 "delay_round_trips", (json_int_t)truth->delay_round_trips, "to_server",
+			 direction_json(&view.direction[QS_TO_SERVER]), "to_client",
 			 direction_json(&view.direction[QS_TO_CLIENT]));
 }
 

@@ -104,6 +104,8 @@ static const struct flag flags[] = {
 		 .help = "one-way delay"),
 	SEGMENTS("jitter", "MS", AT(path.jitter_ms), .max = 10000,
 		 .help = "up to this much more delay, in order"),
+	SEGMENTS("capacity", "PPS", AT(path.capacity), .max = 1e7,
+		 .help = "data packets per second, behind a queue; 0 is no limit"),
 	SEGMENTS("loss", "PERCENT", AT(path.loss[QS_TO_CLIENT]), .max = 50,
 		 .help = "loss in each direction"),
 	SEGMENTS("loss-to-server", "PERCENT", .offset = offsetof(struct parsed, loss_to_server),
@@ -131,6 +133,8 @@ static const struct flag flags[] = {
 	     .help = "packets per second while there is data"),
 	FLAG("window", "N", parse_u32, AT(window), .max = 1e7,
 	     .help = "the most packets in flight; 0 is no limit"),
+	FLAG("ack-every", "N", parse_u32, AT(ack_every), .min = 1, .max = 1000, .preset = "2",
+	     .help = "packets per ACK, which waits 25 ms at most"),
 	FLAG("response", "N", parse_u32, AT(response), .min = 1, .max = 1e9, .preset = "20",
 	     .help = "packets per response or chunk"),
 	FLAG("pause", "MS", parse_real, AT(pause_ms), .max = HOUR_MS, .preset = "200",
@@ -165,6 +169,7 @@ const struct syntax simulate_syntax = {
 		"The path is client, tap, [tap,] server. An option with [,...] takes one value for\n"
 		"all segments, or one for each, the client's first. A bit carries spin, delay,\n"
 		"delay2020, q, l, r, t, e, 0, 1, random (per packet) or constant (per flow).\n"
+		"With client_random or server_random, that end greases spin and the other spins.\n"
 		"The truth for x.pcap goes to x.json; two taps write x-1.pcap and x-2.pcap.\n",
 	.examples = "quicscope simulate -o split.pcap --delay 5,15 --loss 3,1\n"
 		    "quicscope simulate -o - --bits spin,delay,t --loss 1 | quicscope read -\n"

@@ -33,6 +33,8 @@ static bool cross_segment(const struct sim_path *path, struct sim_flow *flow,
 	if (journey->queued_ns <= end->free_ns[segment])
 		journey->queued_ns = end->free_ns[segment] + 1;
 	end->free_ns[segment] = journey->queued_ns;
+	if (path->capacity[segment] > 0 && journey->packet.kind > PACKET_ACK)
+		end->free_ns[segment] += ms_to_ns(1000 / fmax(path->capacity[segment], 1));
 	if (journey->packet.kind < PACKET_ACK)
 		return true;
 

@@ -7,18 +7,20 @@
 #define SIM_MAX_SEGMENTS (SIM_MAX_TAPS + 1)
 
 /* What a header bit carries: enumerator, name, and the mark behind it. */
-#define FOR_EACH_SIM_BIT(X)                       \
-	X(ZERO, "0", 0)                           \
-	X(ONE, "1", 0)                            \
-	X(CONSTANT, "constant", 0)                \
-	X(RANDOM, "random", 0)                    \
-	X(SPIN, "spin", QS_MARK_SPIN)             \
-	X(DELAY, "delay", QS_MARK_DELAY)          \
-	X(DELAY_2020, "delay2020", QS_MARK_DELAY) \
-	X(Q, "q", QS_MARK_Q)                      \
-	X(L, "l", QS_MARK_L)                      \
-	X(R, "r", QS_MARK_R)                      \
-	X(T, "t", QS_MARK_T)                      \
+#define FOR_EACH_SIM_BIT(X)                             \
+	X(ZERO, "0", 0)                                 \
+	X(ONE, "1", 0)                                  \
+	X(CONSTANT, "constant", 0)                      \
+	X(RANDOM, "random", 0)                          \
+	X(SPIN, "spin", QS_MARK_SPIN)                   \
+	X(CLIENT_RANDOM, "client_random", QS_MARK_SPIN) \
+	X(SERVER_RANDOM, "server_random", QS_MARK_SPIN) \
+	X(DELAY, "delay", QS_MARK_DELAY)                \
+	X(DELAY_2020, "delay2020", QS_MARK_DELAY)       \
+	X(Q, "q", QS_MARK_Q)                            \
+	X(L, "l", QS_MARK_L)                            \
+	X(R, "r", QS_MARK_R)                            \
+	X(T, "t", QS_MARK_T)                            \
 	X(E, "e", QS_MARK_E)
 
 enum sim_bit {
@@ -46,6 +48,7 @@ struct sim_path {
 	uint32_t taps;
 	double delay_ms[SIM_MAX_SEGMENTS];  /* one way */
 	double jitter_ms[SIM_MAX_SEGMENTS]; /* up to this much more, without overtaking */
+	double capacity[SIM_MAX_SEGMENTS];  /* packets per second, behind a queue; 0: any number */
 	double loss[QS_DIRECTIONS][SIM_MAX_SEGMENTS];
 	double burst[SIM_MAX_SEGMENTS]; /* mean length of a run of losses; up to 1: independent */
 	double reorder[SIM_MAX_SEGMENTS];
@@ -68,13 +71,14 @@ struct scenario {
 	double tap_loss_percent;
 
 	enum sim_traffic traffic;
-	uint32_t packets;  /* of data, from the server; repairs come on top */
-	double rate;       /* packets per second while there is data to send */
-	uint32_t window;   /* the most packets in flight; 0: any number */
-	uint32_t response; /* packets per response or chunk */
-	double pause_ms;   /* the mean pause before a request, or the interval of chunks */
-	double think_ms;   /* from a request to its response */
-	bool abort;        /* the flow ends with its last new packet, without repairs */
+	uint32_t packets;   /* of data, from the server; repairs come on top */
+	double rate;        /* packets per second while there is data to send */
+	uint32_t window;    /* the most packets in flight; 0: any number */
+	uint32_t ack_every; /* packets, unless the ACK timer comes first */
+	uint32_t response;  /* packets per response or chunk */
+	double pause_ms;    /* the mean pause before a request, or the interval of chunks */
+	double think_ms;    /* from a request to its response */
+	bool abort;         /* the flow ends with its last new packet, without repairs */
 
 	enum sim_bit bits[QS_PLACES]; /* for 0x20, 0x10 and 0x08 */
 	enum sim_bit later_bits[QS_PLACES];
@@ -97,6 +101,7 @@ struct sim_truth {
 	struct endpoint end[ENDS];
 	struct sim_tally segment[QS_DIRECTIONS][SIM_MAX_SEGMENTS];
 	uint64_t seen[QS_DIRECTIONS][SIM_MAX_TAPS]; /* datagrams, with those of the handshake */
+	uint64_t delay_round_trips;                 /* delay samples that came back to the client */
 };
 
 /* A flow as one tap should report it. */

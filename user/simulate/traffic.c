@@ -104,7 +104,8 @@ static void act(struct world *world, struct sim_flow *flow, enum qs_direction di
 
 	if (has_data && world->now_ns >= end->pace_ns)
 		send_paced(world, flow, direction);
-	else if (world->now_ns >= end->ack_ns || (!has_data && end->unacknowledged >= 2))
+	else if (world->now_ns >= end->ack_ns ||
+		 (!has_data && end->unacknowledged >= world->scenario->ack_every))
 		send_short(world, flow, direction, PACKET_ACK);
 	arm(world, flow, direction);
 }
@@ -143,7 +144,7 @@ static void receive_short(struct world *world, struct sim_flow *flow, enum qs_di
 {
 	struct sim_end *end = &flow->end[direction];
 
-	bits_receive(world, end, packet);
+	bits_receive(world, flow, direction, packet);
 	recovery_acknowledged(world, end, packet);
 	end->received_ce += packet->ce;
 	if (packet->number >= end->received_next)

@@ -91,7 +91,8 @@ struct sim_frame frame_build(struct world *world, const struct event *event);
 bool bits_init(const struct scenario *scenario, struct sim_flow *flow, enum qs_direction direction);
 void bits_send(struct world *world, struct sim_flow *flow, enum qs_direction direction,
 	       struct packet *packet);
-void bits_receive(struct world *world, struct sim_end *end, const struct packet *packet);
+void bits_receive(struct world *world, struct sim_flow *flow, enum qs_direction direction,
+		  const struct packet *packet);
 
 /* recovery.c */
 void recovery_sent(struct recovery *recovery, const struct sent_packet *packet);
