@@ -104,6 +104,15 @@ struct qs_hot {
 	__u8 direction;
 };
 
+/* Runs of packets with one spin value, by their length. */
+enum qs_run_class {
+	QS_RUN_1,
+	QS_RUN_2,
+	QS_RUN_3_TO_5,
+	QS_RUN_LONGER,
+	QS_RUN_CLASSES,
+};
+
 struct qs_spin {
 	__u64 edge_us;
 	__u32 scale_us; /* a low estimate of the RTT, which sizes the guard against reordering */
@@ -129,14 +138,14 @@ struct qs_delay {
 	__s8 health;
 	__u8 starved;       /* spin samples since the latest sample; saturates */
 	__u8 empty_windows; /* since the latest pulse; saturates */
-	__u8 padding[4];
-};
+} __attribute__((packed, aligned(4)));
 
 /* The estimators of one direction. */
 struct qs_cold {
 	struct qs_rtt rtt[QS_SPANS];
 	struct qs_spin spin;
 	struct qs_delay delay;
+	__u8 spin_runs[QS_RUN_CLASSES]; /* how often each came before an edge; halved when full */
 	struct qs_losses l;
 	struct qs_echoes e;
 	__u64 ce_marks;

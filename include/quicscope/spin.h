@@ -6,7 +6,8 @@
  * the next edge, which shows whether the edge that ended it was real.
  *
  * `score` is the evidence against a random bit: a fair coin seldom keeps its value for long, and
- * seldom takes turns with another, and often changes while the guard is up.
+ * seldom takes turns with another, and often changes while the guard is up. A coin that sends a
+ * packet or two per round trip does take turns with a peer that spins; `spin_runs` exposes it.
  */
 #pragma once
 
@@ -58,6 +59,7 @@ QS_INLINE void qs_spin_judge(struct qs_hot *hot, struct qs_cold *cold, int gain)
 		return;
 	*spin = (struct qs_spin){ .score = QS_SPIN_ON_PROBATION,
 				  .handshake_us = spin->handshake_us };
+	__builtin_memset(cold->spin_runs, 0, sizeof(cold->spin_runs));
 	qs_forget_rtt(cold, QS_SIGNAL_SPIN);
 	hot->watch &= ~qs_config.place[QS_SIGNAL_SPIN];
 	hot->edge = QS_EDGE_BLURRED;
@@ -98,6 +100,16 @@ QS_INLINE int qs_spin_gain(enum qs_turn turn, __u32 run)
 	default:
 		return gain;
 	}
+}
+
+QS_INLINE void qs_spin_count_run(struct qs_cold *cold, __u32 run)
+{
+	__u32 class = (run > 1) + (run > 2) + (run > 5);
+
+	if (++cold->spin_runs[class & 3] < 0xff)
+		return;
+	for (int i = 0; i < QS_RUN_CLASSES; i++)
+		cold->spin_runs[i] /= 2;
 }
 
 QS_INLINE bool qs_was_idle(const struct qs_moment *moment, __u64 period_us)
@@ -233,6 +245,7 @@ QS_STEP int qs_spin_change(struct qs_hot *hot, const struct qs_hot *other, struc
 		hot->edge = qs_was_idle(moment, elapsed_us) ? QS_EDGE_HELD_BACK : QS_EDGE_SHARP;
 	hot->expect ^= qs_config.place[QS_SIGNAL_SPIN];
 	hot->edges++;
+	qs_spin_count_run(cold, run);
 	qs_spin_judge(hot, cold, qs_spin_gain(turn, run));
 	return true;
 }

@@ -2,6 +2,11 @@
 
 #include <quicscope/window.h>
 
+#define COIN_G 20.0 /* a fair coin exceeds this about once in 5,000 times */
+#define COIN_G_PER_RUN 0.1
+#define COIN_LONG_RUNS 8
+#define GONE_US (4ULL * QS_SECOND)
+
 static const struct direction_record unknown_direction = {
 	.l_marks = -1,
 	.loss = { NAN, NAN, NAN, NAN, NAN, NAN },
@@ -27,11 +32,38 @@ void figures_count(const struct evidence *evidence, struct record *record)
 	}
 }
 
-/* One endpoint that spins at random makes the other's honest answers meaningless. */
-static bool spin_is_mutual(const struct qs_hot *hot, const struct qs_hot *other)
+/* A G-test. The limit grows with the runs, because the guard skews those of a coin a little. */
+bool figures_spin_may_be_coin(const struct qs_cold *cold)
 {
-	return hot->unpaired || !qs_has_short_packets(other) ||
-	       other->watch & qs_config.place[QS_SIGNAL_SPIN];
+	static const double odds[QS_RUN_CLASSES] = { 1.0 / 2, 1.0 / 4, 7.0 / 32, 1.0 / 32 };
+	double runs = 0, g = 0;
+
+	for (int i = 0; i < QS_RUN_CLASSES; i++)
+		runs += cold->spin_runs[i];
+	/* The usual flow has long runs only, and needs no logarithm. */
+	if (2 * cold->spin_runs[QS_RUN_LONGER] > runs + COIN_LONG_RUNS)
+		return false;
+	for (int i = 0; i < QS_RUN_CLASSES; i++)
+		if (cold->spin_runs[i])
+			g += 2 * cold->spin_runs[i] * log(cold->spin_runs[i] / (runs * odds[i]));
+	return g < COIN_G + COIN_G_PER_RUN * runs;
+}
+
+/* One endpoint that spins at random makes the other's honest answers meaningless. */
+static bool spin_is_honest(const struct evidence *evidence, enum qs_direction d)
+{
+	const struct qs_hot *hot = evidence->hot[d], *other = evidence->hot[opposite(d)];
+	int32_t other_silent = (int32_t)(hot->tick - other->tick);
+
+	if (figures_spin_may_be_coin(evidence->cold[d]))
+		return false;
+	if (hot->unpaired || !qs_has_short_packets(other))
+		return true;
+	if (!(other->watch & qs_config.place[QS_SIGNAL_SPIN]))
+		return false;
+	/* A direction that has left the path has had no chance to prove itself. */
+	return (other_silent > 0 && qs_ticks_to_us(other_silent) > GONE_US) ||
+	       !figures_spin_may_be_coin(evidence->cold[opposite(d)]);
 }
 
 /*
@@ -63,7 +95,7 @@ static void derive(const struct evidence *evidence, struct record *record)
 	for_each_direction(d) {
 		uint32_t signals = qs_classify(evidence->hot[d], evidence->cold[d]);
 
-		if (!spin_is_mutual(evidence->hot[d], evidence->hot[opposite(d)]))
+		if (signals & QS_HAS(SPIN) && !spin_is_honest(evidence, d))
 			signals &= ~(QS_HAS(SPIN) | QS_HAS(T));
 		record->direction[d].signals = signals;
 	}

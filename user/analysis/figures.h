@@ -33,3 +33,6 @@ void figures_notes(const struct evidence *evidence, struct record *record);
 
 /* All of it. */
 void figures_derive(const struct evidence *evidence, struct record *record);
+
+/* Whether the runs of the spin bit still fit one that is drawn at random for each packet. */
+bool figures_spin_may_be_coin(const struct qs_cold *cold);

@@ -87,6 +87,9 @@ static bool is_app_limited(const struct evidence *evidence, const struct record 
 	 * silence. */
 	bool client_alone = !record->direction[QS_TO_CLIENT].datagrams;
 
+	/* A period whose turns were not seen counts in the whole alone, whatever it held. */
+	both += fmax(0, rtt->mean_ms - record->rtt[END_CLIENT].mean_ms -
+				record->rtt[END_SERVER].mean_ms);
 	if (paused > rtt->samples)
 		return true;
 	if (!isnan(record->handshake_rtt_ms))

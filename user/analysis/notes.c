@@ -6,6 +6,7 @@
 #define LOSS_SIGNALS (QS_HAS(Q) | QS_HAS(L) | QS_HAS(R) | QS_HAS(T))
 /* Q needs this many to show two whole blocks of the shortest length. */
 #define ENOUGH_WINDOWS (4 * QS_BLOCK_MIN / QS_WINDOW)
+#define ENOUGH_PERIODS 32 /* for the runs of true spin to differ from those of a coin */
 
 static bool has_noisy_loss_bit(const struct qs_hot *hot)
 {
@@ -32,16 +33,24 @@ static uint32_t loss_notes(const struct qs_hot *hot, const struct qs_cold *cold,
 	return NOTE(LOSS_BITS_UNUSED);
 }
 
-static uint32_t spin_notes(const struct qs_hot *hot, const struct qs_hot *other,
-			   const struct qs_cold *cold, const struct record *record)
+static bool is_coin(const struct qs_cold *cold)
 {
+	return cold->spin.periods >= ENOUGH_PERIODS && figures_spin_may_be_coin(cold);
+}
+
+static uint32_t spin_notes(const struct evidence *evidence, const struct record *record,
+			   enum qs_direction d)
+{
+	const struct qs_hot *hot = evidence->hot[d], *other = evidence->hot[opposite(d)];
+	const struct qs_cold *cold = evidence->cold[d], *other_cold = evidence->cold[opposite(d)];
 	uint32_t place = qs_config.place[QS_SIGNAL_SPIN];
 	bool given_up =
 		!(hot->watch & place) || (qs_has_short_packets(other) && !(other->watch & place));
 
 	if (record->rtt[LEG_WHOLE].samples || !place)
 		return 0;
-	if (given_up || cold->spin.score < QS_SPIN_ON_PROBATION)
+	if (given_up || cold->spin.score < QS_SPIN_ON_PROBATION || is_coin(cold) ||
+	    is_coin(other_cold))
 		return NOTE(SPIN_NOISE);
 	if (hot->edges <= 1 && !cold->spin.periods && hot->windows > 1)
 		return NOTE(SPIN_CONSTANT);
@@ -72,7 +81,6 @@ void figures_notes(const struct evidence *evidence, struct record *record)
 			direction->notes |= NOTE(HANDSHAKE_ONLY);
 		else
 			direction->notes |= loss_notes(hot, evidence->cold[d], direction) |
-					    spin_notes(hot, evidence->hot[opposite(d)],
-						       evidence->cold[d], record);
+					    spin_notes(evidence, record, d);
 	}
 }
