@@ -262,8 +262,8 @@ size_t pin_get_hooks(const struct pin *pin, struct hook **hooks)
 int pin_put_hook(const struct pin *pin, const struct hook *hook)
 {
 	/* A tc filter cannot be pinned. It stays by itself, and this is its trace. */
-	return put(pin, name_of(hook).text, hook->kind == HOOK_CLSACT ? -1 : hook->link,
-		   "tc filter");
+	return put(pin, name_of(hook).text, hook->link,
+		   hook->kind == HOOK_CLSACT ? "tc filter" : NULL);
 }
 
 void pin_drop_hook(const struct pin *pin, struct hook *hook)
