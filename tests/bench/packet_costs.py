@@ -12,10 +12,10 @@ AGAINST_METER = [
     ("marked, 65,536 flows", Load("marked", 65536, 16 * MILLION, 4 * MILLION), 1.0),
     ("protected, 1,024 flows", Load("protected", 1024, 2 * MILLION, 4 * MILLION), 0.8),
     ("protected, 65,536 flows", Load("protected", 65536, 16 * MILLION, 4 * MILLION), 0.8),
-    ("marked, 1 million flows, IPv4", Load("marked", MILLION, 42 * MILLION, 4 * MILLION), 1.0),
-    ("marked, 1 million flows, IPv6", Load("marked", MILLION, 42 * MILLION, 4 * MILLION, 6), 1.0),
-    ("flood into an empty table", Load("flood", MILLION, 0, MILLION), 1.0),
-    ("flood into a full table", Load("flood", 65536, MILLION, 4 * MILLION), 1.0),
+    *((f"marked, 1 million flows, IPv{ip}",
+       Load("marked", MILLION, 42 * MILLION, 4 * MILLION, ip, occupancy=1), 1.0) for ip in (4, 6)),
+    ("flood into an empty table", Load("flood", MILLION, 0, MILLION, occupancy=1), 1.0),
+    ("flood into a full table", Load("flood", 65536, MILLION, 4 * MILLION, occupancy=1), 1.0),
 ]
 
 

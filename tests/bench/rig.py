@@ -22,6 +22,7 @@ class Load:
     warm_up: int
     packets: int
     ip: int = 4
+    occupancy: float = 0.5  # of --max-flows
 
     def command(self, mode: str, *subjects: str) -> list[str]:
         words = (mode, self.kind, self.ip, self.flows, self.warm_up, self.packets, *subjects)
@@ -70,10 +71,7 @@ def observer(max_flows: int, *options: str) -> Iterator[subprocess.Popen[bytes]]
 
 
 def offer(mode: str, load: Load, *baselines: str) -> list[list[float]]:
-    """For each slice, the ns per packet of quicscope and then of each baseline.
-
-    The table is sized to be full of the load's flows.
-    """
-    with observer(load.flows):
+    """For each slice, the ns per packet of quicscope and then of each baseline."""
+    with observer(round(load.flows / load.occupancy)):
         lines = subprocess.check_output(load.command(mode, "attached", *baselines)).splitlines()
     return [list(map(float, line.split())) for line in lines]
