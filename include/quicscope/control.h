@@ -25,6 +25,9 @@ struct qs_control {
 struct qs_ledger {
 	__u64 bytes[2];     /* by direction */
 	__u32 datagrams[2]; /* this and the other counts are modulo 2^32 */
+	__u32 stamp;        /* of the evidence that figures were last made from */
+	__u8 unweighed[2];  /* datagrams since then */
+	__u8 signals[2];    /* as found then */
 	__u32 sent[2];
 	__u32 rtt_samples[3];
 	__u32 rtt_sum_us[3];

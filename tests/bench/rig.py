@@ -37,6 +37,7 @@ def shell(script: str) -> str:
 def build_links() -> None:
     """feedN leads into probeN. What the router forwards leaves by exit0 and is dropped."""
     shell("""ip link add exit0 type veth peer name sink0
+             ip link add idle0 type veth peer name idle1
              for name in lo exit0 sink0; do ip link set $name up; done
              ip neighbour add 192.0.2.2 lladdr 02:00:00:00:00:02 dev exit0
              ip route add 198.18.0.0/15 via 192.0.2.2 dev exit0 onlink

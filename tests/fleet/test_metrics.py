@@ -104,6 +104,26 @@ def test_counters_agree_with_the_record(start: Start, quicscope: Path) -> None:
     assert not any("192.0.2" in name for name in observer.series())
 
 
+def test_a_flow_with_no_news_in_most_rounds_adds_up(start: Start, quicscope: Path,
+                                                    tmp_path: Path) -> None:
+    capture = simulate(quicscope, tmp_path / "slow.pcap",
+                       "--bits 0,q,l --rate 15 --packets 400 --loss 3,1")
+    observer, (flow,) = start(capture, "--flow-labels", 1), records(quicscope, "read", capture)
+    sent = flow["to_client"]["datagrams"]
+
+    def measured() -> float:
+        return observer.total("loss_measured_packets_total", direction="to_client",
+                              method="downstream")
+
+    assert observer.total("datagrams_total", direction="to_client") == sent
+    assert observer.total("flow_datagrams_total", direction="to_client") == sent
+    assert observer.total("flow_loss_ratio", direction="to_client", method="end_to_end") > 0
+    assert observer.total("flows_by_signal", signal="q") == 1
+    assert sent - 32 < measured() <= sent
+    observer.advance(100)
+    assert measured() == sent
+
+
 def test_greased_bits_add_no_rtt_and_no_loss(start: Start) -> None:
     observer = start(DATA / "picoquic-greased.pcap.gz")
     assert observer.total("flows_without_signal") == 1

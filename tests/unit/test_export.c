@@ -29,7 +29,9 @@ static void a_bound_belongs_to_its_bucket(void **state)
 
 static void update(struct roster *roster, uint32_t slot, uint32_t signals, bool final)
 {
-	struct record record = { .slot = slot, .final = final, .direction[0].signals = signals };
+	struct record record = {
+		.slot = slot, .final = final, .derived = true, .direction[0].signals = signals
+	};
 
 	roster_update(roster, &record);
 }
@@ -107,7 +109,7 @@ static void report(struct consumer *ipfix, struct qs_ledger *ledger, uint64_t da
 	struct round round = { .report = true };
 
 	ipfix->begin(ipfix, &round);
-	ipfix->flow(ipfix, &record, ledger, true);
+	ipfix->flow(ipfix, &record, ledger);
 	assert_int_equal(ipfix->end(ipfix, &round, &(struct summary){ 0 }), 0);
 }
 

@@ -5,6 +5,7 @@ import re
 import signal
 import struct
 import subprocess
+import time
 from pathlib import Path
 from typing import Any, Iterator
 
@@ -92,6 +93,15 @@ def test_the_table_is_redrawn_in_place(host: Namespace, quicscope: Path, tmp_pat
         terminal.press("C-c")
         screen = terminal.showing("exit status 0")
         assert screen.count(":443 ") == 1 and "so far" not in screen
+
+
+def test_a_flow_that_pauses_keeps_its_figures(host: Namespace, quicscope: Path,
+                                              tmp_path: Path) -> None:
+    with watch(host, quicscope, tmp_path, "run") as terminal:
+        send(host, gzip.decompress(SPLIT.read_bytes()))
+        terminal.showing("11877 packets measured")
+        time.sleep(1)
+        assert "loss mostly on the client side" in terminal.showing("11877 packets measured")
 
 
 def test_top_follows_a_flow_to_its_end(host: Namespace, quicscope: Path, tmp_path: Path) -> None:

@@ -15,15 +15,15 @@ struct round {
 struct consumer {
 	/* Wants flow() for every live flow in every round, whether or not a report is due. */
 	bool continuous;
+	bool with_idle;   /* wants in a report also the flows that have not sent */
 	uint64_t dropped; /* records that it could not pass on */
 
 	void (*begin)(struct consumer *self, const struct round *round);
 	/*
 	 * Gets every final record, and in a report each flow that has sent since the one before.
-	 * `active` is false only for a continuous consumer: nothing was sent since the last round.
+	 * Those are derived. A continuous consumer gets the others too, derived if they have news.
 	 */
-	void (*flow)(struct consumer *self, const struct record *record, struct qs_ledger *ledger,
-		     bool active);
+	void (*flow)(struct consumer *self, const struct record *record, struct qs_ledger *ledger);
 	/* Comes between rounds. `flow` has only the identity; `sample->time_us` is since 1970. */
 	void (*sample)(struct consumer *self, const struct record *flow,
 		       const struct qs_sample *sample);

@@ -18,17 +18,23 @@ static const struct rtt_record unknown_rtt = {
 	.min_ms = NAN, .mean_ms = NAN, .max_ms = NAN, .last_ms = NAN, .jitter_ms = NAN
 };
 
-void figures_count(const struct evidence *evidence, struct record *record)
+void figures_forget(struct record *record)
 {
+	record->derived = false;
 	record->handshake_rtt_ms = NAN;
 	for (enum leg leg = 0; leg < LEGS; leg++)
 		record->rtt[leg] = unknown_rtt;
 	for_each_direction(d) {
 		record->half_loss[sender_of(d)] = NAN;
 		record->direction[d] = unknown_direction;
+	}
+}
+
+void figures_count(const struct evidence *evidence, struct record *record)
+{
+	for_each_direction(d) {
 		record->direction[d].datagrams = evidence->hot[d]->datagrams;
 		record->direction[d].bytes = evidence->hot[d]->bytes;
-		record->direction[d].signals = evidence->hot[d]->signals;
 	}
 }
 
@@ -124,12 +130,12 @@ static void derive_final(const struct evidence *evidence, struct record *record)
 
 void figures_derive(const struct evidence *evidence, struct record *record)
 {
+	figures_forget(record);
 	figures_count(evidence, record);
+	record->derived = true;
 	if (evidence->connection->crowded) {
-		for_each_direction(d) {
-			record->direction[d].signals = 0;
+		for_each_direction(d)
 			record->direction[d].notes = NOTE(TOO_MANY_CONNECTIONS);
-		}
 	} else if (record->final) {
 		derive_final(evidence, record);
 	} else {

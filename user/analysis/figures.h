@@ -24,7 +24,8 @@ static inline enum end sender_of(enum qs_direction direction)
 	return direction == QS_TO_SERVER ? END_CLIENT : END_SERVER;
 }
 
-/* Counts, signals, and every figure as unknown. */
+/* Sets every figure to unknown. */
+void figures_forget(struct record *record);
 void figures_count(const struct evidence *evidence, struct record *record);
 /* These fill in a counted record, in this order. */
 void figures_latency(const struct evidence *evidence, struct record *record);

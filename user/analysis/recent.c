@@ -5,6 +5,9 @@
 
 #define METHODS (QS_DIRECTIONS * (LOSSES + ECNS) + ENDS)
 #define HANDSHAKE_CREDITED (1U << METHODS)
+/* Too few for a stamp to come round to its old value. */
+#define MOST_UNWEIGHED (2U * QS_WINDOW)
+#define CACHE_LINE 64
 
 _Static_assert(METHODS == ARRAY_SIZE(((struct qs_ledger *)0)->parts), "one entry each");
 
@@ -66,7 +69,8 @@ static void take_shares(struct record *record, struct qs_ledger *ledger, struct 
 		/* A direction that is never seen is taken to be as busy as the one that reflects
 		 * it. */
 		enum qs_direction by = own->datagrams ? d : opposite(d);
-		struct weight seen = { record->direction[by].datagrams, recent->datagrams[by] };
+		struct weight seen = { record->direction[by].datagrams,
+				       recent->datagrams[by] + ledger->unweighed[by] };
 		double missed = own->loss[LOSS_UPSTREAM] > 0 ? own->loss[LOSS_UPSTREAM] : 0;
 		struct weight sent = { (int64_t)((double)(int64_t)seen.total / (1 - missed)), 0 };
 		enum end end = sender_of(d);
@@ -111,11 +115,70 @@ static void take_rtts(struct record *record, struct qs_ledger *ledger, struct re
 	}
 }
 
+static void take_figures(struct record *record, struct qs_ledger *ledger, struct recent *total)
+{
+	take_rtts(record, ledger, total);
+	take_shares(record, ledger, total);
+	if (!isnan(record->handshake_rtt_ms) && !(ledger->credited & HANDSHAKE_CREDITED)) {
+		record->recent.handshake_us = lround(record->handshake_rtt_ms * 1e3);
+		ledger->credited |= HANDSHAKE_CREDITED;
+	}
+	for_each_direction(d) {
+		ledger->unweighed[d] = 0;
+		ledger->signals[d] = record->direction[d].signals;
+	}
+}
+
+/* Changes with each spin edge and full window. Only those and delay pulses run an estimator. */
+static uint32_t stamp_of(const struct table *table, uint32_t slot)
+{
+	const struct qs_hot *one = table_hot(table, slot, 0), *other = table_hot(table, slot, 1);
+
+	return one->windows | other->windows << 8 | one->edges << 16 | (uint32_t)other->edges << 24;
+}
+
+void recent_look_ahead(const struct table *table, uint32_t slot)
+{
+	uint32_t near = slot + QS_LANES / 2, far = slot + 2 * QS_LANES;
+
+	if (far >= table->slots)
+		return;
+	__builtin_prefetch(table_hot(table, far, 0));
+	__builtin_prefetch(table_hot(table, far, 1));
+	__builtin_prefetch(&table->flows[far]);
+	__builtin_prefetch(&table->connections[far]);
+	__builtin_prefetch(&table->ledgers[far].bytes);
+	__builtin_prefetch(&table->ledgers[far].signals);
+	if (stamp_of(table, near) == table->ledgers[near].stamp)
+		return;
+	for (size_t at = 0; at < 2 * sizeof(struct qs_cold); at += CACHE_LINE)
+		__builtin_prefetch((const char *)table_cold(table, near, 0) + at);
+	for (size_t at = CACHE_LINE; at < sizeof(struct qs_ledger); at += CACHE_LINE)
+		__builtin_prefetch((const char *)&table->ledgers[near] + at);
+}
+
+bool recent_has_news(struct table *table, uint32_t slot)
+{
+	const struct qs_hot *one = table_hot(table, slot, 0), *other = table_hot(table, slot, 1);
+	struct qs_ledger *ledger = &table->ledgers[slot];
+	uint32_t stamp = stamp_of(table, slot);
+	uint32_t sent = (uint32_t)(one->datagrams + other->datagrams) - ledger->datagrams[0] -
+			ledger->datagrams[1];
+	/* Before the first window comes the handshake, and a pulse leaves no trace in the stamp. */
+	bool untraced = !(stamp & 0xffff) || (one->signals | other->signals) & QS_HAS(DELAY);
+	bool news = stamp != ledger->stamp || (sent && untraced) ||
+		    sent + ledger->unweighed[0] + ledger->unweighed[1] >= MOST_UNWEIGHED;
+
+	ledger->stamp = stamp;
+	return news;
+}
+
 void recent_take(struct record *record, struct qs_ledger *ledger, struct recent *total)
 {
 	struct recent *recent = &record->recent;
 
-	*recent = (struct recent){ 0 };
+	if (record->derived)
+		*recent = (struct recent){ 0 };
 	for_each_direction(d) {
 		recent->datagrams[d] =
 			(uint32_t)(record->direction[d].datagrams - ledger->datagrams[d]);
@@ -125,10 +188,12 @@ void recent_take(struct record *record, struct qs_ledger *ledger, struct recent 
 		total->datagrams[d] += recent->datagrams[d];
 		total->bytes[d] += recent->bytes[d];
 	}
-	take_rtts(record, ledger, total);
-	take_shares(record, ledger, total);
-	if (!isnan(record->handshake_rtt_ms) && !(ledger->credited & HANDSHAKE_CREDITED)) {
-		recent->handshake_us = lround(record->handshake_rtt_ms * 1e3);
-		ledger->credited |= HANDSHAKE_CREDITED;
+	if (record->derived) {
+		take_figures(record, ledger, total);
+		return;
+	}
+	for_each_direction(d) {
+		ledger->unweighed[d] += recent->datagrams[d];
+		record->direction[d].signals = ledger->signals[d];
 	}
 }

@@ -121,6 +121,7 @@ struct recent {
 struct record {
 	uint32_t slot; /* with `start_us`, names the flow within this observer */
 	bool final;
+	bool derived; /* else it has only identity, counts and signals */
 	enum qs_transport transport;
 	uint32_t version;          /* 0: unknown */
 	uint64_t start_us, end_us; /* since 1970 */
@@ -131,6 +132,12 @@ struct record {
 	struct direction_record direction[QS_DIRECTIONS];
 	struct recent recent; /* only for continuous consumers */
 };
+
+/* For a continuous consumer: whether the flow has sent or ended since the round before. */
+static inline bool record_is_active(const struct record *record)
+{
+	return record->final || record->recent.datagrams[0] || record->recent.datagrams[1];
+}
 
 /* The observer's own counters. */
 struct summary {

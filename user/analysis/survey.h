@@ -16,7 +16,7 @@ void survey_set_clock(struct survey *survey, const struct instant *now);
 uint64_t survey_wall_us(const struct survey *survey, uint64_t core_us);
 
 enum detail {
-	DETAIL_IDENTITY, /* no figures */
+	DETAIL_IDENTITY, /* and counts; the figures stay as they are */
 	DETAIL_INTERIM,
 	DETAIL_FINAL,
 };

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <time.h>
 
+#include "analysis/figures.h"
 #include "analysis/recent.h"
 #include "util/memory.h"
 
@@ -21,7 +22,8 @@ struct pass {
 	enum sweep_kind kind;
 	struct round round;
 	struct summary summary;
-	struct record record;
+	struct record derived;
+	struct record counted; /* its figures stay unknown, which spares clearing them each time */
 	struct listed *listed; /* flows that are reported last, in the order of their start */
 	size_t listed_count, listed_capacity;
 };
@@ -46,7 +48,7 @@ static bool is_due(const struct pass *pass, uint32_t slot)
 {
 	const struct sweeper *sweeper = pass->sweeper;
 
-	return pass->round.report &&
+	return pass->round.report && sweeper->reporting &&
 	       (!sweeper->has_reported ||
 		(int32_t)(table_last_tick(pass->table, slot) - sweeper->report_tick) >= 0);
 }
@@ -56,26 +58,22 @@ static void deliver(struct pass *pass, uint32_t slot, bool due, bool final)
 {
 	struct sweeper *sweeper = pass->sweeper;
 	struct qs_ledger *ledger = &pass->table->ledgers[slot];
-	struct record *record = &pass->record;
+	bool news = sweeper->continuous && recent_has_news(pass->table, slot);
+	bool reported = due || (pass->round.report && sweeper->with_idle);
+	enum detail detail = reported || news ? DETAIL_INTERIM : DETAIL_IDENTITY;
+	struct record *record = reported || news ? &pass->derived : &pass->counted;
 
-	if (!due && !sweeper->continuous)
+	if ((!reported && !sweeper->continuous) ||
+	    !survey_flow(sweeper->survey, slot, final ? DETAIL_FINAL : detail, record))
 		return;
-
-	bool active = due || (uint32_t)datagrams_of(pass->table, slot) !=
-				     ledger->datagrams[0] + ledger->datagrams[1];
-	enum detail detail = active ? DETAIL_INTERIM : DETAIL_IDENTITY;
-
-	if (!survey_flow(sweeper->survey, slot, final ? DETAIL_FINAL : detail, record))
-		return;
-	if (sweeper->continuous && active)
+	if (sweeper->continuous)
 		recent_take(record, ledger, &pass->summary.recent);
-	else if (sweeper->continuous)
-		record->recent = (struct recent){ 0 };
 	for (size_t i = 0; i < sweeper->consumer_count; i++) {
 		struct consumer *consumer = sweeper->consumers[i];
 
-		if (consumer->flow && (due || consumer->continuous))
-			consumer->flow(consumer, record, ledger, active);
+		if (consumer->flow &&
+		    (due || consumer->continuous || (reported && consumer->with_idle)))
+			consumer->flow(consumer, record, ledger);
 	}
 }
 
@@ -184,8 +182,11 @@ static void walk(struct pass *pass)
 {
 	struct engine *engine = pass->sweeper->engine;
 
-	table_for_each(pass->table, slot)
+	table_for_each(pass->table, slot) {
+		if (pass->sweeper->continuous)
+			recent_look_ahead(pass->table, slot);
 		visit(pass, slot);
+	}
 	if (!pass->listed_count)
 		return;
 	if (!pass->round.last)
@@ -207,6 +208,7 @@ int sweep(struct sweeper *sweeper, const struct instant *now, enum sweep_kind ki
 	double began = seconds_now();
 	int result = 0;
 
+	figures_forget(&pass.counted);
 	survey_set_clock(sweeper->survey, now);
 	/* A sample names its flow by slot, so it goes out before that slot can be given away. */
 	sweeper->engine->drain(sweeper->engine);

@@ -12,6 +12,8 @@ struct sweeper {
 	struct consumer *consumers[MAX_CONSUMERS];
 	size_t consumer_count;
 	bool continuous; /* one of the consumers is */
+	bool reporting;  /* one that is not takes records */
+	bool with_idle;
 	uint64_t idle_timeout_us;
 	uint64_t skipped[QS_REASONS]; /* before the engine */
 	bool has_reported;

@@ -29,6 +29,8 @@ void session_add(struct session *session, struct consumer *consumer)
 
 	sweeper->consumers[sweeper->consumer_count++] = consumer;
 	sweeper->continuous |= consumer->continuous;
+	sweeper->with_idle |= consumer->with_idle;
+	sweeper->reporting |= consumer->flow && !consumer->continuous;
 }
 
 static int adopt(struct session *session, int status, struct consumer *const *consumer)

@@ -105,10 +105,8 @@ static void ipfix_begin(struct consumer *self, const struct round *round)
 	ipfix->collector.stalled = false;
 }
 
-static void ipfix_flow(struct consumer *self, const struct record *record, struct qs_ledger *ledger,
-		       bool active)
+static void ipfix_flow(struct consumer *self, const struct record *record, struct qs_ledger *ledger)
 {
-	(void)active;
 	for_each_direction(d)
 		export_direction((struct ipfix *)self, record, d,
 				 (struct exported *)ledger->ipfix + d);

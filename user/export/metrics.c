@@ -72,15 +72,19 @@ static struct tally *add_to_group(struct metrics *metrics, const struct record *
 	return tally;
 }
 
-void metrics_add(struct metrics *metrics, const struct record *record, bool active)
+void metrics_add(struct metrics *metrics, const struct record *record)
 {
 	metrics->census[record->direction[QS_TO_SERVER].signals |
 			record->direction[QS_TO_CLIENT].signals] += !record->final;
-	if (!active && !record->final)
+	if (!record_is_active(record))
 		return;
+
 	/* Without groups, the summary brings the counts of all flows at once. */
-	tally_add_rtts(metrics->grouped ? add_to_group(metrics, record) : metrics->tallies.pairs,
-		       &record->recent);
+	struct tally *tally =
+		metrics->grouped ? add_to_group(metrics, record) : metrics->tallies.pairs;
+
+	if (record->derived)
+		tally_add_rtts(tally, &record->recent);
 	if (metrics->roster.limit)
 		roster_update(&metrics->roster, record);
 }

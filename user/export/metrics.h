@@ -12,7 +12,7 @@ struct metrics;
 
 struct metrics *metrics_open(const struct options *options);
 void metrics_close(struct metrics *metrics);
-void metrics_add(struct metrics *metrics, const struct record *record, bool active);
+void metrics_add(struct metrics *metrics, const struct record *record);
 /* Ends a round, and makes it what scrapes see. */
 void metrics_publish(struct metrics *metrics, const struct summary *summary);
 /* From any thread. A scrape and a round hold each other up for one copy at most. */

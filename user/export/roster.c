@@ -50,10 +50,7 @@ static void copy_figures(struct listed_flow *flow, const struct record *record)
 {
 	uint32_t notes = 0;
 
-	memcpy(flow->end, record->end, sizeof(flow->end));
 	for_each_direction(d) {
-		flow->datagrams[d] = record->direction[d].datagrams;
-		flow->bytes[d] = record->direction[d].bytes;
 		memcpy(flow->loss[d], record->direction[d].loss, sizeof(flow->loss[d]));
 		notes |= record->direction[d].notes;
 	}
@@ -75,12 +72,18 @@ void roster_update(struct roster *roster, const struct record *record)
 			strike(roster, &roster->flows[place - 1]);
 		return;
 	}
-	if (!place)
+	if (!place && record->derived)
 		place = admit(roster, record->slot, silent);
 	if (!place)
 		return;
 	flow = &roster->flows[place - 1];
 	roster->silent = roster->silent - flow->silent + silent;
 	flow->silent = silent;
-	copy_figures(flow, record);
+	memcpy(flow->end, record->end, sizeof(flow->end));
+	for_each_direction(d) {
+		flow->datagrams[d] = record->direction[d].datagrams;
+		flow->bytes[d] = record->direction[d].bytes;
+	}
+	if (record->derived)
+		copy_figures(flow, record);
 }

@@ -141,13 +141,13 @@ static void server_begin(struct consumer *self, const struct round *round)
 }
 
 static void server_flow(struct consumer *self, const struct record *record,
-			struct qs_ledger *ledger, bool active)
+			struct qs_ledger *ledger)
 {
 	struct server *server = (struct server *)self;
 
-	metrics_add(server->metrics, record, active);
+	metrics_add(server->metrics, record);
 	if (server->web->flow)
-		server->web->flow(server->web, record, ledger, active);
+		server->web->flow(server->web, record, ledger);
 }
 
 static int server_end(struct consumer *self, const struct round *round,

@@ -121,12 +121,11 @@ static void listing_begin(struct consumer *self, const struct round *round)
 }
 
 static void listing_flow(struct consumer *self, const struct record *record,
-			 struct qs_ledger *ledger, bool active)
+			 struct qs_ledger *ledger)
 {
 	struct listing *listing = (struct listing *)self;
 
 	(void)ledger;
-	(void)active;
 	if (record->final || !listing->redraws || listing->round.last)
 		ranking_offer(&listing->batch, record);
 	else if (listing->round.report)
@@ -190,7 +189,7 @@ int listing_open(const struct options *options, bool live, struct consumer **con
 	};
 	listing->worst = (struct ranking){ .key = SORT_LOSS, .limit = FRAME_FLOWS, .copies = true };
 	listing->consumer = (struct consumer){
-		.continuous = listing->redraws, /* a flow that pauses keeps its place */
+		.with_idle = listing->redraws, /* a flow that pauses keeps its place */
 		.begin = listing_begin,
 		.flow = listing_flow,
 		.end = listing_end,

@@ -41,13 +41,12 @@ static void stream_begin(struct consumer *self, const struct round *round)
 }
 
 static void stream_flow(struct consumer *self, const struct record *record,
-			struct qs_ledger *ledger, bool active)
+			struct qs_ledger *ledger)
 {
 	struct stream *stream = (struct stream *)self;
 	enum worth worth = record->final ? WORTH_MUCH : WORTH_LITTLE;
 
 	(void)ledger;
-	(void)active;
 	if (stream->format == FORMAT_CSV) {
 		csv_record(&stream->line, record);
 		sink_put(stream->sink, &stream->line, worth);

@@ -4,13 +4,11 @@
 
 #include "util/memory.h"
 
-static void keep_flow(struct consumer *self, const struct record *record, struct qs_ledger *ledger,
-		      bool active)
+static void keep_flow(struct consumer *self, const struct record *record, struct qs_ledger *ledger)
 {
 	struct flows *flows = (struct flows *)self;
 
 	(void)ledger;
-	(void)active;
 	if (!record->final)
 		return;
 	if (flows->kept_count == flows->kept_capacity) {

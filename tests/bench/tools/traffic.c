@@ -68,6 +68,9 @@ static void load_harness(uint64_t meter_entries)
 		     MAP_SHARED, bpf_map__fd(harness->maps.steps), 0);
 	if (steps == MAP_FAILED)
 		err(1, "steps");
+	/* Else each test run rebuilds the kernel's XDP dispatcher, and waits for all CPUs. */
+	if (!bpf_program__attach_xdp(harness->progs.drive, (int)if_nametoindex("idle0")))
+		err(1, "idle0");
 }
 
 static int ifindex_of(const char *stem, int number)

@@ -8,12 +8,12 @@
 #include "util/memory.h"
 
 static void overview_flow(struct consumer *self, const struct record *record,
-			  struct qs_ledger *ledger, bool active)
+			  struct qs_ledger *ledger)
 {
 	struct overview *overview = (struct overview *)self;
 
 	(void)ledger;
-	if (!active && !record->final)
+	if (!record_is_active(record))
 		return;
 	totals_add_handshake(&overview->round, &record->recent);
 	for (enum end end = 0; end < ENDS; end++)

@@ -29,12 +29,12 @@ static void report_begin(struct consumer *self, const struct round *round)
 }
 
 static void report_flow(struct consumer *self, const struct record *record,
-			struct qs_ledger *ledger, bool active)
+			struct qs_ledger *ledger)
 {
 	struct report *report = (struct report *)self;
 	struct consumer *overview = &report->overview->consumer;
 
-	overview->flow(overview, record, ledger, active);
+	overview->flow(overview, record, ledger);
 	if (record->final || report->last_round)
 		ranking_offer(&report->worst, record);
 }
