@@ -1,6 +1,6 @@
 """The cost of the XDP program, each time beside a baseline that gets the same packets."""
 from collections.abc import Iterator
-from statistics import median
+from statistics import mean, median
 
 from result import Row
 from rig import Load, forwarded, forwarding, offer
@@ -38,7 +38,7 @@ def not_udp() -> Iterator[Row]:
 
 def two_cpus() -> Iterator[Row]:
     slices = offer("pair", Load("marked", 65536, 0, 160 * MILLION))
-    one, two = (median(each) for each in zip(*slices))
+    one, two = (mean(each) for each in zip(*slices))
     yield Row("two CPUs, one direction each, 65,536 flows", f"{1e3 / two:.1f} Mpps",
               f"one CPU {1e3 / one:.1f} Mpps", one / two, "x", 1.7, at_least=True)
 

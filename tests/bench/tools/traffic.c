@@ -294,11 +294,12 @@ static void run_pair(struct subject *subject, uint64_t packets)
 	run_warm(subject, 2ULL * subject->sequence.flows);
 	pthread_barrier_init(&barrier, NULL, 2);
 	pthread_create(&thread, NULL, second_cpu, NULL);
-	pin_to(0);
-	for (uint64_t done = 0; done < packets;) {
+	for (uint64_t done = 0, slice = 0; done < packets; slice++) {
 		for (int both = 0; both < 2; both++) {
 			double spent = 0;
 
+			/* Virtual CPUs differ in pace, so they take turns at working alone. */
+			pin_to(!both && slice % 2);
 			for (uint32_t i = 0; i < 2 * period_turns; i++, done += 2ULL * turn_steps) {
 				turn_steps = fill_turn(&subject->sequence, turn++);
 				spent = run_turn(both) + (i > period_turns ? spent : 0);
