@@ -94,14 +94,14 @@ QS_STEP __u32 qs_open(const struct qs_packet *packet, const struct qs_datagram *
 		      const struct qs_siblings *siblings)
 {
 	QS_REQUIRE(packet && datagram && siblings);
-	__u32 slot = QS_NO_SLOT;
+	__u32 slot = QS_NO_SLOT, room = qs_find_room(packet->key);
 	__u8 probe = 0;
 
-	if (siblings->room < QS_PROBES && siblings->count <= QS_CONNECTIONS_PER_TUPLE) {
-		qs_warm_slot(packet->key, siblings->room, packet->side & 1);
+	if (room < QS_PROBES && siblings->count <= QS_CONNECTIONS_PER_TUPLE) {
+		qs_warm_slot(packet->key, room, packet->side & 1);
 		if (!qs_lock(packet->key, siblings->opened))
 			return QS_ROUTE_AGAIN;
-		slot = qs_claim(packet->key, siblings->room, &probe);
+		slot = qs_claim(packet->key, room, &probe);
 
 		struct qs_connection *connection = qs_connection_at(slot);
 

@@ -14,7 +14,6 @@ struct qs_siblings {
 	__u32 slot[QS_CONNECTIONS_PER_TUPLE + 1];
 	__u32 count;
 	__u32 newest;
-	__u32 room; /* the first probe whose bucket has a free lane, or QS_PROBES */
 };
 
 QS_INLINE __u32 qs_sibling(const struct qs_siblings *siblings, __u64 index)
@@ -66,8 +65,6 @@ QS_STEP int qs_search_bucket(struct qs_siblings *siblings, __u64 key, __u32 prob
 
 	if (lanes)
 		qs_add_siblings(siblings, key, index, lanes);
-	if (siblings->room == probe && !qs_lanes_with(bucket, QS_TAG_FREE))
-		siblings->room++;
 	return bucket->spilled != 0;
 }
 
@@ -80,11 +77,22 @@ QS_STEP int qs_find_siblings(struct qs_siblings *siblings, __u64 key)
 	siblings->opened = QS_READ_ONCE(home->lock);
 	siblings->count = 0;
 	siblings->newest = QS_NO_SLOT;
-	siblings->room = 0;
 	for (__u32 probe = 0; probe < QS_PROBES; probe++)
 		if (!qs_search_bucket(siblings, key, probe))
 			break;
 	return 0;
+}
+
+/* The first probe whose bucket has a free lane, or QS_PROBES. */
+QS_STEP __u32 qs_find_room(__u64 key)
+{
+	for (__u32 probe = 0; probe < QS_PROBES; probe++) {
+		const struct qs_bucket *bucket = qs_bucket_at(qs_bucket_of(key, probe));
+
+		if (bucket && qs_lanes_with(bucket, QS_TAG_FREE))
+			return probe;
+	}
+	return QS_PROBES;
 }
 
 /* Takes a free lane of one bucket, the key's home lane if it can. */
