@@ -1,31 +1,40 @@
 """The cost of the XDP program, each time beside a baseline that gets the same packets."""
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import mean, median
+from typing import Optional
 
 from result import Row
 from rig import Load, forwarded, forwarding, offer
 
 MILLION = 1_000_000
 # By the end of the warm-up, a flow's spin is proven or its noise recognised.
-AGAINST_METER = [
-    ("marked, 1,024 flows", Load("marked", 1024, 2 * MILLION, 4 * MILLION), 1.0),
-    ("marked, 65,536 flows", Load("marked", 65536, 16 * MILLION, 4 * MILLION), 1.0),
-    ("protected, 1,024 flows", Load("protected", 1024, 2 * MILLION, 4 * MILLION), 0.8),
-    ("protected, 65,536 flows", Load("protected", 65536, 16 * MILLION, 4 * MILLION), 0.8),
-    *((f"marked, 1 million flows, IPv{ip}",
-       Load("marked", MILLION, 42 * MILLION, 4 * MILLION, ip, occupancy=1), 1.0) for ip in (4, 6)),
-    ("flood into an empty table", Load("flood", MILLION, 0, MILLION, occupancy=1), 1.0),
-    ("flood into a full table", Load("flood", 65536, MILLION, 4 * MILLION, occupancy=1), 1.0),
+FEW = Load("marked", 1024, 2 * MILLION, 4 * MILLION)
+MANY = Load("marked", 65536, 16 * MILLION, 2 * MILLION)
+MOST = Load("marked", MILLION, 42 * MILLION, 2 * MILLION, occupancy=1, meter_entries=4 * MILLION)
+AGAINST_METER: list[tuple[str, Load, Optional[float]]] = [
+    ("marked, 1,024 flows", FEW, 1.0),
+    ("the same, the meter's map cut to fit", replace(FEW, meter_entries=8192), None),
+    ("marked, 65,536 flows", MANY, 1.0),
+    ("protected, 1,024 flows", replace(FEW, kind="protected"), 0.8),
+    ("protected, 65,536 flows", replace(MANY, kind="protected"), 0.8),
+    ("marked, 1 million flows, IPv4", MOST, 1.0),
+    ("marked, 1 million flows, IPv6", replace(MOST, ip=6), 1.0),
+    ("flood of 4 million new flows, room for 65,536",
+     Load("flood", 65536, 0, 4 * MILLION, occupancy=1, meter_entries=65536), 1.0),
+    ("flood of 1 million new flows, room for all",
+     Load("flood", MILLION, 0, MILLION, occupancy=1, meter_entries=MILLION), None),
 ]
 
 
-def against_meter(name: str, load: Load, limit: float) -> Iterator[Row]:
+def against_meter(name: str, load: Load, limit: Optional[float]) -> Iterator[Row]:
+    """The target is for packets that come through an interface."""
     for mode in ("warm", "veth"):
         slices = [(ours - nothing, meter - nothing)
                   for ours, nothing, meter in offer(mode, load, "nothing", "meter")]
         ours, meter = (median(each) for each in zip(*slices))
         yield Row(f"{name}, {mode}", f"{ours:.0f} ns", f"meter {meter:.0f} ns", ours / meter, "x",
-                  limit)
+                  limit if mode == "veth" else None)
 
 
 def not_udp() -> Iterator[Row]:

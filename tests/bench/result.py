@@ -1,5 +1,6 @@
 """One line of the benchmark's table."""
 from dataclasses import dataclass
+from typing import Optional
 
 HEADER = "| work | quicscope | baseline | result | target |\n|---|---|---|---|---|"
 
@@ -11,15 +12,18 @@ class Row:
     baseline: str
     value: float
     unit: str
-    limit: float
+    limit: Optional[float]
     at_least: bool = False
 
     @property
     def met(self) -> bool:
+        if self.limit is None:
+            return True
         return self.value >= self.limit if self.at_least else self.value <= self.limit
 
     def __str__(self) -> str:
         digits = 2 if self.unit == "x" else 1 if self.value < 100 else 0
         result = f"{self.value:.{digits}f}{self.unit}{'' if self.met else ', MISSED'}"
-        target = f"at {'least' if self.at_least else 'most'} {self.limit:g}{self.unit}"
+        bound = "at least" if self.at_least else "at most"
+        target = "none" if self.limit is None else f"{bound} {self.limit:g}{self.unit}"
         return f"| {self.work} | {self.ours} | {self.baseline} | {result} | {target} |"

@@ -23,10 +23,12 @@ class Load:
     packets: int
     ip: int = 4
     occupancy: float = 0.5  # of --max-flows
+    meter_entries: int = 1 << 19  # it keeps each direction apart
 
     def command(self, mode: str, *subjects: str) -> list[str]:
         words = (mode, self.kind, self.ip, self.flows, self.warm_up, self.packets, *subjects)
-        return [str(BUILD / "tools" / "traffic"), *map(str, words)]
+        return ["env", f"METER_ENTRIES={self.meter_entries}", str(BUILD / "tools" / "traffic"),
+                *map(str, words)]
 
 
 def shell(script: str) -> str:

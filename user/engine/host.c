@@ -116,6 +116,9 @@ static void read_skipped(struct engine *engine, uint64_t skipped[QS_REASONS])
 	memcpy(skipped, host.skipped, sizeof(host.skipped));
 }
 
+/* Huge pages halve the time for many flows, but a few scattered flows then take a whole array. */
+#define HUGE_PAGED_BYTES (64 << 20)
+
 static size_t array_size(enum table_array array)
 {
 	struct table_shape shape = table_shape(array);
@@ -150,6 +153,8 @@ struct engine *host_engine_open(uint32_t max_flows)
 			close_host(&host.engine);
 			return NULL;
 		}
+		if (array_size(array) <= HUGE_PAGED_BYTES)
+			madvise(memory, array_size(array), MADV_HUGEPAGE);
 		host.engine.table.arrays[array] = memory;
 	}
 	host.engine.table.control->max_flows = max_flows;

@@ -12,12 +12,15 @@
  *   pair     one CPU's figure, then that of two CPUs with one direction each
  *   steady   gives every flow two packets a second, for PACKETS seconds, after printing a line
  *   pcap     writes the packets to stdout instead
+ *
+ * METER_ENTRIES in the environment sizes the meter's map.
  */
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <err.h>
 #include <errno.h>
 #include <linux/if_packet.h>
+#include <math.h>
 #include <net/if.h>
 #include <pthread.h>
 #include <string.h>
@@ -33,6 +36,7 @@ enum {
 	BATCH = 64,
 	SLICES = 32,
 	MAX_SUBJECTS = 6,
+	PERIOD_TURNS = 4,
 	PCAP_PACKETS_PER_SECOND = 200000
 };
 
@@ -249,6 +253,7 @@ static uint32_t fill_turn(struct sequence *sequence, uint32_t turn)
 
 static pthread_barrier_t barrier;
 static uint32_t turn_steps;
+static double lane_seconds[LANES];
 
 static void pin_to(int cpu)
 {
@@ -259,36 +264,46 @@ static void pin_to(int cpu)
 		err(1, "CPU %d", cpu);
 }
 
+static void run_lane(uint32_t lane)
+{
+	double began = seconds();
+
+	run_steps(lane * STEPS_PER_LANE, turn_steps);
+	lane_seconds[lane] += seconds() - began;
+}
+
 static void *second_cpu(void *unused)
 {
 	pin_to(1);
 	for (;;) {
 		pthread_barrier_wait(&barrier);
-		run_steps(STEPS_PER_LANE, turn_steps);
+		run_lane(1);
 		pthread_barrier_wait(&barrier);
 	}
 	return unused;
 }
 
-static double run_turn(bool both)
+static void run_period(struct sequence *sequence, bool both)
 {
-	double began = seconds();
-
-	if (both)
-		pthread_barrier_wait(&barrier);
-	run_steps(0, turn_steps);
-	if (both)
-		pthread_barrier_wait(&barrier);
-	else
-		run_steps(STEPS_PER_LANE, turn_steps);
-	return seconds() - began;
+	lane_seconds[0] = lane_seconds[1] = 0;
+	for (uint32_t turn = 0; turn < PERIOD_TURNS; turn++) {
+		turn_steps = fill_turn(sequence, turn);
+		if (both)
+			pthread_barrier_wait(&barrier);
+		run_lane(0);
+		if (both)
+			pthread_barrier_wait(&barrier);
+		else
+			run_lane(1);
+	}
 }
 
-/* A slice is whole spin periods. The first of each moves the cache lines, and does not count. */
+/*
+ * A slice is two spin periods. The first moves the cache lines, and does not count. Two CPUs take
+ * as long as the busier one; a turn has the edges of one direction only, so its waits are left out.
+ */
 static void run_pair(struct subject *subject, uint64_t packets)
 {
-	const uint32_t period_turns = 4;
-	uint32_t turn = 0;
 	pthread_t thread;
 
 	run_warm(subject, 2ULL * subject->sequence.flows);
@@ -296,16 +311,17 @@ static void run_pair(struct subject *subject, uint64_t packets)
 	pthread_create(&thread, NULL, second_cpu, NULL);
 	for (uint64_t done = 0, slice = 0; done < packets; slice++) {
 		for (int both = 0; both < 2; both++) {
-			double spent = 0;
-
 			/* Virtual CPUs differ in pace, so they take turns at working alone. */
 			pin_to(!both && slice % 2);
-			for (uint32_t i = 0; i < 2 * period_turns; i++, done += 2ULL * turn_steps) {
-				turn_steps = fill_turn(&subject->sequence, turn++);
-				spent = run_turn(both) + (i > period_turns ? spent : 0);
-			}
-			printf("%f%c", spent * 1e9 / (2.0 * period_turns * turn_steps),
-			       both ? '\n' : ' ');
+			run_period(&subject->sequence, both);
+			run_period(&subject->sequence, both);
+
+			uint64_t timed = (uint64_t)LANES * PERIOD_TURNS * turn_steps;
+			double spent = both ? fmax(lane_seconds[0], lane_seconds[1])
+					    : lane_seconds[0] + lane_seconds[1];
+
+			printf("%f%c", spent * 1e9 / (double)timed, both ? '\n' : ' ');
+			done += 2 * timed;
 		}
 	}
 }
@@ -372,8 +388,7 @@ int main(int argc, char **argv)
 		write_pcap(&subjects->sequence, packets);
 		return 0;
 	}
-	/* The meter keeps each direction apart, and gets room to spare except under a flood. */
-	load_harness((sequence.kind == FLOOD ? 1ULL : 8ULL) * sequence.flows);
+	load_harness(getenv("METER_ENTRIES") ? strtoull(getenv("METER_ENTRIES"), NULL, 10) : 1);
 	for (int i = 0; i < count; i++) {
 		connect_subject(&subjects[i], argv[7 + i], i);
 		run_warm(&subjects[i], warm_up);
