@@ -9,7 +9,6 @@
 enum {
 	QS_MARKS_MIN_PACKETS = 64,
 	QS_REFLECTION_PATIENCE = 8, /* runs of ones after which R would have proved itself */
-	QS_SPIN_PATIENCE = 10,      /* periods in which T would have sent its first train */
 };
 
 QS_INLINE bool qs_is_calm(const struct qs_hot *hot, enum qs_signal signal)
@@ -38,14 +37,10 @@ QS_INLINE bool qs_may_be_reflection(const struct qs_cold *cold)
 	       (cold->r.colour || cold->r.count <= qs_block_limit(qs_block_length(&cold->q)));
 }
 
-/* T needs a spinning flow, and then shows itself within a few periods. */
+/* T needs a spinning flow. */
 QS_INLINE bool qs_may_be_trains(const struct qs_cold *cold)
 {
-	if (!cold->spin.periods)
-		return false;
-	if (!cold->l.marks)
-		return cold->spin.periods < QS_SPIN_PATIENCE;
-	return cold->t.health > QS_TRAINS_REFUTED;
+	return cold->spin.periods && cold->t.health > QS_TRAINS_REFUTED;
 }
 
 QS_INLINE bool qs_looks_like_l(const struct qs_hot *hot, const struct qs_cold *cold)
@@ -53,7 +48,7 @@ QS_INLINE bool qs_looks_like_l(const struct qs_hot *hot, const struct qs_cold *c
 	return qs_is_calm(hot, QS_SIGNAL_L) && qs_is_sparse(cold->l.marks, cold->l.packets);
 }
 
-/* A bit that stays 0 is L only beside a signal that shows that the bits are in use. */
+/* A bit that stays 0 is L beside Q, which comes with it. The delay bit may well come alone. */
 QS_INLINE bool qs_is_l(const struct qs_hot *hot, const struct qs_cold *cold, __u32 found)
 {
 	if (!qs_looks_like_l(hot, cold))
@@ -64,7 +59,8 @@ QS_INLINE bool qs_is_l(const struct qs_hot *hot, const struct qs_cold *cold, __u
 		return false;
 	if (found & QS_HAS(Q))
 		return !qs_may_be_reflection(cold);
-	return found & QS_HAS(DELAY) && qs_trains_in_use(hot) && !qs_may_be_trains(cold);
+	return found & QS_HAS(DELAY) && qs_trains_in_use(hot) && cold->l.marks &&
+	       !qs_may_be_trains(cold);
 }
 
 /* Returns the valid signals, 1 << enum qs_signal each. */

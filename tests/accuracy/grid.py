@@ -54,6 +54,8 @@ class Method:
 
     def is_on_the_wire(self, flow: Flow, condition: Condition, bits: str) -> bool:
         """Whether the ends sent what any observer needs. The truth alone decides that."""
+        if not self.source and bits == DL and not condition.loss:
+            return False  # without a mark, L is an unused bit
         if self.source == "delay" or bits == DL:
             return bool(flow.truth["delay_round_trips"] >= LEAST_DELAY_ROUND_TRIPS)
         if "three_quarters" in self.figures:
@@ -101,7 +103,9 @@ class Score:
 
     def meets(self, target: float) -> bool:
         possible = len(self.errors) + self.absent - self.impossible
-        return len(self.errors) >= max(1, LEAST_PRESENT * possible) and self.p95 <= target
+        if not self.errors:
+            return not possible
+        return len(self.errors) >= LEAST_PRESENT * possible and self.p95 <= target
 
 
 cached_trial = cache(trial)

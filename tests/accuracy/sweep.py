@@ -48,9 +48,9 @@ BEYOND: Rows = {
 
 
 def cell(result: Score) -> str:
-    if not result.errors:
-        return "none"
     dagger = " †" if result.impossible else ""
+    if not result.errors:
+        return f"none{dagger}"
     share = f" ({int(100 * result.present)} %{dagger})" if result.absent else ""
     return f"{result.p95:.2f} / {result.errors[-1]:.2f}{share}"
 

@@ -49,6 +49,13 @@ def test_any_layout_can_be_fixed(observe: Observe, bits: str) -> None:
     assert_signals(observe(f"--bits={bits} --loss 1", f"--bits={bits}"), bits.replace("-", ""))
 
 
+@pytest.mark.parametrize("spin", ["spin", "0"])
+def test_an_unused_bit_beside_delay_is_no_l(observe: Observe, spin: str) -> None:
+    flows = observe(f"--bits {spin},delay,0 --loss 2,1 --flows 3")
+    assert {flow["rtt.source"] for flow in flows} == {"delay"}
+    assert_absent(flows, LOSS_PATHS)
+
+
 @pytest.mark.parametrize("layout", ["", "--bits spin,q,l", "--bits spin,delay,t", "--bits q,r,e"])
 @pytest.mark.parametrize("bits", ["random,random,random", "constant,constant,constant"])
 def test_bits_without_a_signal_give_nothing(observe: Observe, bits: str, layout: str) -> None:

@@ -164,7 +164,8 @@ def test_a_renamed_interface_is_let_go(wire: Wire):
 
 
 def test_interfaces_that_would_count_a_packet_twice_are_refused(wire: Wire):
-    for command in ("ip link add link near0 name upper0 type macvlan", "ip link add br0 type bridge",
+    for command in ("ip link add link near0 name upper0 type macvlan",
+                    "ip link add br0 type bridge",
                     "ip link add left0 master br0 type veth peer name right0"):
         wire.near.run(command)
     for pair in "near0 -i upper0", "upper0 -i near0", "br0 -i left0":
