@@ -73,6 +73,13 @@ static bool is_uneven(const struct rtt_record *rtt)
 	return rtt->max_ms > 2 * rtt->mean_ms || 2 * rtt->jitter_ms > rtt->mean_ms - rtt->min_ms;
 }
 
+/* A client's pause lies before its request, which is no edge, so it may not show as silence. */
+static bool client_may_pause(const struct rtt_record *rtt, double held_ms)
+{
+	return held_ms > BUSY_SILENCE_MS ||
+	       (is_uneven(rtt) && rtt->mean_ms > APP_LIMITED_EXCESS * rtt->min_ms);
+}
+
 /* Queues raise the mean as pauses do, but leave no silence, and that rise is the path's own. */
 static bool is_app_limited(const struct evidence *evidence, const struct record *record)
 {
@@ -83,8 +90,6 @@ static bool is_app_limited(const struct evidence *evidence, const struct record 
 	double both = fmin(to_server, to_client) + fmax(to_server, to_client);
 	uint64_t paused = evidence->cold[0]->spin.paused + evidence->cold[1]->spin.paused;
 	double path_ms = rtt->min_ms;
-	/* A client's pause lies before its request, which is no edge, so it may not show as
-	 * silence. */
 	bool client_alone = !record->direction[QS_TO_CLIENT].datagrams;
 
 	/* A period whose turns were not seen counts in the whole alone, whatever it held. */
@@ -94,9 +99,7 @@ static bool is_app_limited(const struct evidence *evidence, const struct record 
 		return true;
 	if (!isnan(record->handshake_rtt_ms))
 		path_ms = fmin(path_ms, record->handshake_rtt_ms);
-	else if (client_alone && to_server > BUSY_SILENCE_MS)
-		return true;
-	else if (client_alone && is_uneven(rtt) && rtt->mean_ms > APP_LIMITED_EXCESS * path_ms)
+	else if (client_alone && client_may_pause(rtt, to_server))
 		return true;
 	else if (both > STEADY_SILENCE * rtt->min_ms)
 		path_ms = 0; /* even the shortest period may hold a pause */

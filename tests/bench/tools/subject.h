@@ -1,0 +1,112 @@
+/* A program under test, and how it is driven by BPF_PROG_TEST_RUN. */
+#pragma once
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <err.h>
+#include <linux/if_packet.h>
+#include <net/if.h>
+#include <sys/mman.h>
+#include <time.h>
+
+/* The analyzer takes a function that only a system header declares to free nothing. */
+void bpf_object__destroy_skeleton(struct bpf_object_skeleton *s);
+
+#include "harness.skel.h"
+#include "sequence.h"
+
+struct subject {
+	struct sequence sequence;
+	int program;
+	int feed; /* a socket */
+};
+
+static struct harness *harness;
+static struct step *steps;
+
+static double seconds_of(clockid_t clock)
+{
+	struct timespec now;
+
+	clock_gettime(clock, &now);
+	return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
+static double seconds(void)
+{
+	return seconds_of(CLOCK_MONOTONIC);
+}
+
+static void load_harness(uint64_t meter_entries)
+{
+	harness = harness__open();
+	if (!harness || bpf_map__set_max_entries(harness->maps.volumes, meter_entries) ||
+	    harness__load(harness))
+		err(1, "harness");
+	steps = mmap(NULL, sizeof(*steps) * LANES * STEPS_PER_LANE, PROT_READ | PROT_WRITE,
+		     MAP_SHARED, bpf_map__fd(harness->maps.steps), 0);
+	if (steps == MAP_FAILED)
+		err(1, "steps");
+	/* Else each test run rebuilds the kernel's XDP dispatcher, and waits for all CPUs. */
+	if (!bpf_program__attach_xdp(harness->progs.drive, (int)if_nametoindex("idle0")))
+		err(1, "idle0");
+}
+
+static int ifindex_of(const char *stem, int number)
+{
+	char name[IF_NAMESIZE];
+
+	snprintf(name, sizeof(name), "%s%d", stem, number);
+	return (int)if_nametoindex(name);
+}
+
+static void connect_subject(struct subject *subject, const char *name, int number)
+{
+	struct bpf_program *own = bpf_object__find_program_by_name(harness->obj, name);
+	struct sockaddr_ll feed = { .sll_family = AF_PACKET,
+				    .sll_ifindex = ifindex_of("feed", number) };
+	int probe = ifindex_of("probe", number);
+	uint32_t id = 0;
+
+	if (own ? !bpf_program__attach_xdp(own, probe) : bpf_xdp_query_id(probe, 0, &id))
+		err(1, "probe%d", number);
+	subject->program = own ? bpf_program__fd(own) : bpf_prog_get_fd_by_id(id);
+	subject->feed = socket(AF_PACKET, SOCK_RAW, 0);
+	if (bind(subject->feed, (void *)&feed, sizeof(feed)))
+		err(1, "feed%d", number);
+}
+
+static void drive_into(const struct subject *subject)
+{
+	int zero = 0;
+
+	if (bpf_map_update_elem(bpf_map__fd(harness->maps.subject), &zero, &subject->program, 0))
+		err(1, "subject");
+}
+
+static double run_steps(uint32_t first, uint32_t count)
+{
+	uint32_t frame[FRAME_LONG / 4 + 1] = { first };
+	LIBBPF_OPTS(bpf_test_run_opts, run, .data_in = frame, .data_size_in = FRAME_LONG,
+		    .repeat = (int)count);
+	double began = seconds_of(CLOCK_THREAD_CPUTIME_ID);
+
+	if (bpf_prog_test_run_opts(bpf_program__fd(harness->progs.drive), &run) ||
+	    run.retval != XDP_PASS)
+		errx(1, "the test run failed");
+	return seconds_of(CLOCK_THREAD_CPUTIME_ID) - began;
+}
+
+static double run_warm(struct subject *subject, uint64_t packets)
+{
+	double spent = 0;
+
+	drive_into(subject);
+	for (uint32_t count; packets; packets -= count) {
+		count = qs_min(packets, STEPS_PER_LANE);
+		for (uint32_t i = 0; i < count; i++)
+			steps[i] = next_step(&subject->sequence);
+		spent += run_steps(0, count);
+	}
+	return spent;
+}
