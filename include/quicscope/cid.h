@@ -174,8 +174,7 @@ QS_INLINE __u32 qs_route_stranger(const struct qs_packet *packet,
 	return slot;
 }
 
-/* An unknown ID on a 4-tuple that several connections use is held until one of them falls silent.
- */
+/* An unknown ID on a 4-tuple of several connections is held until one of them falls silent. */
 QS_STEP __u32 qs_route_among(qs_frame *frame, const struct qs_packet *packet,
 			     const struct qs_datagram *datagram, const struct qs_siblings *siblings)
 {

@@ -80,8 +80,7 @@ QS_STEP int qs_delay_pulse(struct qs_hot *hot, struct qs_cold *cold, const struc
 	__u64 half_us = moment->now_us - other->delay.pulse_us;
 	bool adjacent = !spinning || (__u8)(hot->edges - delay->edges) == 1;
 	bool answer = moment->both_ways && other->delay.pulse_us && half_us <= gap_us;
-	/* On a path longer than T_Max, several samples are in flight, and none pairs with another.
-	 */
+	/* On a path longer than T_Max, several samples are in flight, and no two pair up. */
 	if ((spinning ? cold->spin.scale_us : cold->spin.handshake_us) >= qs_delay_limit_us(0))
 		return 0;
 	/* One sample cannot pass twice in a round trip, as random events do. */

@@ -82,8 +82,7 @@ QS_INLINE enum qs_reason qs_parse_udp(qs_frame *frame, struct qs_packet *packet,
 	return QS_MEASURED;
 }
 
-/* The three reserved bits behind the data offset (draft-mdt-ippm-explicit-flow-measurements 8.2).
- */
+/* The reserved bits behind the data offset (draft-mdt-ippm-explicit-flow-measurements 8.2). */
 QS_INLINE enum qs_reason qs_parse_tcp(qs_frame *frame, struct qs_packet *packet, __u64 word)
 {
 	if (!qs_config.tcp)

@@ -179,8 +179,7 @@ QS_INLINE void qs_square_same(struct qs_square *square, __u32 count)
 
 		square->previous += late;
 		square->early -= late;
-		/* Stragglers come alone. Many in a row were a block that loss had shrunk below X.
-		 */
+		/* Stragglers come alone. Many in a row are a block that loss shrank below X. */
 		qs_square_judge(square, -(int)qs_min(late / (length / 16), 4));
 	}
 	/* The block overflows, so `early` held the survivors of a block that a burst swallowed. */

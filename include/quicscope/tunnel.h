@@ -27,8 +27,7 @@ QS_INLINE enum qs_reason qs_parse_pppoe(struct qs_packet *packet, __u64 word)
 	return qs_advance(packet, 8, protocol == 0x21 || protocol == 0x57 ? QS_NEXT_ANY_IP : 0);
 }
 
-/* RFC 3032. Behind the last label, a first nibble of 0 is a pseudowire's control word (RFC 4385).
- */
+/* RFC 3032. Behind the last label, a nibble of 0 starts a pseudowire's control word (RFC 4385). */
 QS_INLINE enum qs_reason qs_parse_mpls(struct qs_packet *packet, __u64 word)
 {
 	if (!(qs_field(word, 2, 1) & 1))

@@ -33,8 +33,7 @@ static uint32_t growth(uint64_t count, __u32 *booked)
 	return more;
 }
 
-/* A ratio counts for all packets so far when it first appears, and for the new ones from then on.
- */
+/* A ratio counts for all packets so far when it first appears, and then for the new ones. */
 static inline void book(struct booking *booking, double ratio, struct weight weight,
 			struct share *share, struct share *total)
 {

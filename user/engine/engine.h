@@ -26,8 +26,7 @@ struct engine {
 	sample_handler *on_sample; /* set by whoever wants the samples */
 	void *sample_context;
 
-	/* Replay only: measures the captured part of an Ethernet frame. 0, or -1 after a message.
-	 */
+	/* Replay only: measures what was captured of a frame. 0, or -1 after a message. */
 	int (*feed)(struct engine *engine, const uint8_t *frame, uint32_t captured,
 		    const struct instant *when);
 	/* Hands the samples that are waiting to `on_sample`. */

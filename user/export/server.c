@@ -27,8 +27,7 @@ struct server {
 	struct survey *survey;
 	int fd;
 	struct MHD_Daemon *daemon;
-	/* Answers of one kind are made one at a time, which bounds the cores and memory they take.
-	 */
+	/* Answers of one kind are made one at a time, which bounds their cores and memory. */
 	pthread_mutex_t scraping, browsing;
 	atomic_size_t unread_bytes;
 };

@@ -12,8 +12,7 @@ enum {
 	FEWEST_COLUMNS = 80,
 };
 
-/* `label` in the middle of a leg that is drawn with `line`, between the two characters of `tips`.
- */
+/* `label` in the middle of a leg drawn with `line`, between the two characters of `tips`. */
 static void put_leg(struct text *out, const char *label, char line, const char *tips)
 {
 	int spare = LEG_COLUMNS - 4 - (int)strlen(label);

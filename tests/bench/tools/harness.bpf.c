@@ -1,5 +1,4 @@
-/* The baselines, and a driver that gives a program a different packet in each repeat of a test run.
- */
+/* The baselines, and a driver that gives a program another packet in each repeat of a test run. */
 #include <vmlinux.h>
 
 #include <bpf/bpf_helpers.h>
@@ -85,8 +84,7 @@ int meter(struct xdp_md *frame)
 	return XDP_PASS;
 }
 
-/* A test run keeps its buffer between repeats, so the next step's index lives in the MAC address.
- */
+/* A test run keeps its buffer between repeats, so the MAC address holds the next step's index. */
 SEC("xdp.frags")
 int drive(struct xdp_md *frame)
 {

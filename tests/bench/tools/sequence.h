@@ -1,5 +1,4 @@
-/* The order of the benchmark's packets: flows take turns at random, and each keeps its own state.
- */
+/* The order of the benchmark's packets: flows take turns at random, each with its own state. */
 #pragma once
 
 #include <netinet/in.h>
