@@ -17,9 +17,9 @@ enum {
 
 struct qs_bucket {
 	__u64 tags[4]; /* 15 bits of each lane's key; lane n is part n / 4 of word n % 4 */
-	__u64 lock;    /* odd while a flow whose sequence starts here is opened */
-	__u64 spilled; /* flows that found this bucket full; a search ends where there are none */
-	__u64 padding[2];
+	__u32 lock;    /* odd while a flow whose sequence starts here is opened */
+	__u32 spilled; /* flows that found this bucket full; a search ends where there are none */
+	__u64 padding[3];
 };
 
 /* A connection ID that belongs to no flow yet. Another may overwrite it at any time. */

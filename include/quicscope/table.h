@@ -10,7 +10,7 @@ enum {
 
 /* The connections on one 4-tuple. */
 struct qs_siblings {
-	__u64 opened; /* the home bucket's `lock` before the search */
+	__u32 opened; /* the home bucket's `lock` before the search */
 	__u32 slot[QS_CONNECTIONS_PER_TUPLE + 1];
 	__u32 count;
 	__u32 newest;
@@ -151,7 +151,7 @@ QS_INLINE __u32 qs_claim(__u64 key, __u32 first, __u8 *took)
  * Keeps two CPUs from opening the same flow twice. Fails if the lock has been held since it read
  * `opened`; the caller then searches again, and may find the flow.
  */
-QS_INLINE bool qs_lock(__u64 key, __u64 opened)
+QS_INLINE bool qs_lock(__u64 key, __u32 opened)
 {
 	struct qs_bucket *bucket = qs_bucket_at(qs_bucket_of(key, 0));
 
