@@ -204,7 +204,7 @@ QS_STEP __u32 qs_route_among(qs_frame *frame, const struct qs_packet *packet,
 	else if (!obvious && (!qs_is_steady(sighting) ||
 			      held_us < (suspects.silent > 1 ? QS_DEADLINE_US : QS_VERDICT_US)))
 		return QS_UNROUTED(QS_REASON_AWAITING_CID);
-	else if (obvious || suspects.silent)
+	else if (obvious || suspects.silent == 1)
 		slot = suspects.likeliest;
 	else
 		slot = qs_route_stranger(packet, datagram, siblings, suspects.vacant);

@@ -20,6 +20,18 @@ QS_INLINE __u32 qs_delay_limit_us(__u32 rtt_us)
 	return t_max_us - t_max_us / 10;
 }
 
+/* Not the latest spin sample: a pause stretches that, and T_Max would pass the client's. */
+QS_INLINE __u32 qs_delay_base_us(const struct qs_cold *cold)
+{
+	const struct qs_rtt *rtt = &cold->rtt[QS_WHOLE];
+
+	if (rtt->samples && cold->rtt_source[QS_WHOLE] == QS_SIGNAL_DELAY)
+		return rtt->last_us;
+	if (cold->spin.handshake_us)
+		return cold->spin.handshake_us;
+	return rtt->samples && cold->spin.valid ? rtt->min_us : 0;
+}
+
 QS_INLINE void qs_delay_unwatch(struct qs_hot *hot, struct qs_cold *cold)
 {
 	hot->watch &= ~qs_config.place[QS_SIGNAL_DELAY];
@@ -74,7 +86,7 @@ QS_STEP int qs_delay_pulse(struct qs_hot *hot, struct qs_cold *cold, const struc
 	}
 
 	bool spinning = cold->spin.score > 0 && cold->spin.periods;
-	__u32 rtt_us = qs_known_rtt_us(cold);
+	__u32 rtt_us = qs_delay_base_us(cold);
 	__u32 limit_us = qs_delay_limit_us(rtt_us ? rtt_us : delay->basis_us);
 	__u64 gap_us = moment->now_us - delay->pulse_us;
 	__u64 half_us = moment->now_us - other->delay.pulse_us;

@@ -330,6 +330,8 @@ static inline void qs_marker_new_cid(struct qs_marker *marker, uint64_t packet_n
 		.options = marker->options,
 		.first_number = packet_number,
 		.next_received = marker->next_received,
+		/* The old sample may still come back, and a new one would circle beside it. */
+		.delay = { .started = marker->delay.started, .sent_us = marker->delay.sent_us },
 		.incoming = { .partial = true },
 	};
 }

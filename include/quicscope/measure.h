@@ -146,7 +146,7 @@ QS_INLINE void qs_emit_block(const struct qs_hot *hot, struct qs_square *square,
 		qs_emit(&(struct qs_sample){ .time_us = qs_now_us(),
 					     .slot = slot,
 					     .value = size,
-					     .expected = length * qs_blocks_behind(size, length),
+					     .expected = length * qs_blocks_behind(square, size),
 					     .signal = signal,
 					     .direction = hot->direction });
 }

@@ -58,9 +58,12 @@ QS_INLINE __u32 qs_block_limit(__u32 length)
 }
 
 /* How many blocks were sent for `size` packets of one colour (3.2.3.1). */
-QS_INLINE __u32 qs_blocks_behind(__u32 size, __u32 length)
+QS_INLINE __u32 qs_blocks_behind(const struct qs_square *square, __u32 size)
 {
-	if (size <= qs_block_limit(length))
+	__u32 length = qs_block_length(square);
+	bool duplicates = square->tally.lost < 0;
+
+	if (size <= (duplicates ? length + length / 2 : qs_block_limit(length)))
 		return 1;
 	return size <= 2 * length + length / 4 ? 3 : 5;
 }
@@ -125,7 +128,7 @@ QS_STEP int qs_square_settle(struct qs_square *square)
 	qs_square_vote(square, size);
 
 	__u32 length = qs_block_length(square);
-	__u32 sent = length * qs_blocks_behind(size, length);
+	__u32 sent = length * qs_blocks_behind(square, size);
 
 	if (size > 3 * length + length / 2) {
 		qs_square_judge(square, -3);
