@@ -32,6 +32,14 @@ QS_INLINE __u32 qs_delay_base_us(const struct qs_cold *cold)
 	return rtt->samples && cold->spin.valid ? rtt->min_us : 0;
 }
 
+/* Without the handshake or --t-max, the limit is a guess, and a pause is when samples get lost. */
+QS_INLINE bool qs_delay_after_pause(const struct qs_cold *cold, const struct qs_moment *moment,
+				    __u64 gap_us)
+{
+	return !cold->spin.handshake_us && !qs_config.t_max_us && gap_us >= QS_T_MAX_SLACK_US &&
+	       4 * qs_ticks_to_us(moment->silent_ticks) > gap_us;
+}
+
 QS_INLINE void qs_delay_unwatch(struct qs_hot *hot, struct qs_cold *cold)
 {
 	hot->watch &= ~qs_config.place[QS_SIGNAL_DELAY];
@@ -102,6 +110,7 @@ QS_STEP int qs_delay_pulse(struct qs_hot *hot, struct qs_cold *cold, const struc
 	}
 
 	bool round_trip = delay->pulse_us && gap_us && gap_us < limit_us && adjacent &&
+			  !qs_delay_after_pause(cold, moment, gap_us) &&
 			  qs_delay_steady(cold, gap_us);
 
 	if (round_trip)

@@ -127,7 +127,8 @@ struct qs_spin {
 	__u8 periods;     /* saturates */
 	bool valid;
 	bool blurred;
-	__u8 padding;
+	__u8 strays; /* changes that were taken for no edge, until the caller clears it; saturates
+		      */
 };
 
 struct qs_delay {

@@ -74,6 +74,10 @@ QS_STEP int qs_end_train_period(const struct qs_hot *hot, struct qs_cold *cold, 
 	__u32 marks = cold->t.marks + qs_ones(unseen >> 1);
 
 	cold->t.marks = -qs_ones(unseen >> 1);
+	/* So many strays are no reordering: the guard has swallowed a period. */
+	if (marks && 8U * cold->spin.strays > cold->spin.period_packets)
+		cold->t.whole = false;
+	cold->spin.strays = 0;
 	qs_trains_period(&cold->t, marks, other_train);
 	return 0;
 }
@@ -211,6 +215,7 @@ QS_STEP int qs_restart(__u32 slot, __u32 side, __u32 bits)
 	if (qs_trains_in_use(hot)) {
 		qs_trains_doubt(&cold->t, 0);
 		cold->t.marks = cold->t.train = 0;
+		cold->t.whole = false;
 	} else {
 		qs_square_restart(&cold->r);
 	}

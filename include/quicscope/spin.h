@@ -206,6 +206,7 @@ QS_INLINE void qs_spin_stray(struct qs_hot *hot, struct qs_cold *cold, int least
 {
 	bool calm = qs_calm(hot, QS_SIGNAL_SPIN) >= QS_CALM_PROVEN;
 
+	cold->spin.strays += cold->spin.strays < 0xff;
 	qs_spin_judge(hot, cold, calm ? -least_cost : -QS_SPIN_STRAY_COST);
 }
 

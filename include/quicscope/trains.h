@@ -34,6 +34,7 @@ struct qs_trains {
 	__u8 periods; /* since the current train or pause began */
 	bool reflection_next;
 	bool proven;
+	bool whole; /* the current train began after a pause, and no pause is hidden in it */
 	__s8 health;
 };
 
@@ -84,7 +85,11 @@ QS_INLINE void qs_trains_end(struct qs_trains *trains, __u32 other_train)
 {
 	__u32 size = trains->train;
 
-	if (!trains->reflection_next) {
+	if (!trains->whole) {
+		qs_trains_doubt(trains, 0);
+		trains->reflection_next = false;
+		size = 0;
+	} else if (!trains->reflection_next) {
 		if (size > trains->last)
 			qs_trains_confirm(trains);
 		trains->reflection_next = true;
@@ -113,6 +118,7 @@ QS_STEP int qs_trains_period(struct qs_trains *trains, __u32 marks, __u32 other_
 		trains->train += marks;
 	else if (trains->train)
 		qs_trains_end(trains, other_train);
+	trains->whole |= !marks;
 	if (++trains->periods > QS_TRAIN_MAX_PERIODS) {
 		trains->periods = 0;
 		trains->reflection_next = false;

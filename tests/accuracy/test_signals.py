@@ -111,6 +111,22 @@ def test_trains_are_paired_from_any_start(observe: Observe, join_ms: int) -> Non
     assert_close(flows, both("loss.round_trip") + ["loss_client_side", "loss_server_side"], 1.5)
 
 
+@pytest.mark.parametrize("view", ["", "--join 450", "--see to_client", "--see to_server"])
+@pytest.mark.parametrize("traffic", [
+    "--traffic requests", "--traffic requests --response 100 --pause 500 --packets 6000",
+    "--traffic chunks --response 500 --pause 2000 --packets 5000", "--window 100 --delay 1",
+])
+def test_pauses_forge_neither_delay_nor_loss(observe: Observe, traffic: str, view: str) -> None:
+    for flow in observe(f"--bits spin,delay,t --flows 4 --packets 4000 {traffic} {view}"):
+        assert flow["rtt.source"] != "delay" or abs(flow.error("rtt.mean_ms") or 0) < 2
+        assert not any(flow[path] for path in LOSS_PATHS)
+
+
+def test_a_new_connection_id_starts_no_second_delay_sample(observe: Observe) -> None:
+    flows = observe("--bits 0,delay,0 --traffic duplex --new-cid-after 500 --delay 60,10")
+    assert flows[0]["rtt.mean_ms"] == pytest.approx(140, abs=2)
+
+
 def test_r_reveals_the_direction_that_is_not_seen(observe: Observe) -> None:
     flows = observe("--bits spin,q,r --see to_server --loss 2,3 --loss-to-server 1,0")
     assert_close(flows, ["to_client.loss.end_to_end", "to_server.loss.three_quarters"], 0.5)

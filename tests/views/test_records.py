@@ -110,7 +110,7 @@ def test_the_table_marks_an_application_limited_rtt(quicscope: Path, tmp_path: P
     capture = simulate(quicscope, tmp_path / "x.pcap", "--traffic requests --packets 2000")
     (flow,) = records(output(quicscope, "read", capture, "--format", "json"))
     assert "app_limited" in flow["to_client"]["notes"] + flow["to_server"]["notes"]
-    assert re.search(r"~[\d.]+ ms  ~ RTT includes application pauses",
+    assert re.search(r"~[\d.]+ ms  ~ RTT may include sender pauses",
                      output(quicscope, "read", capture))
 
 

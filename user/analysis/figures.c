@@ -5,6 +5,7 @@
 #define COIN_G 20.0 /* a fair coin exceeds this about once in 5,000 times */
 #define COIN_G_PER_RUN 0.1
 #define COIN_LONG_RUNS 8
+#define STEADY_DELAY_SHARE 0.4 /* of a flow's life, for which its delay sample kept circling */
 #define GONE_US (4ULL * QS_SECOND)
 
 static const struct direction_record unknown_direction = {
@@ -96,6 +97,31 @@ static void settle_l_and_t(const struct evidence *evidence, struct record *recor
 	}
 }
 
+/*
+ * Without the handshake, pauses can stretch the guard until it swallows spin periods. Then trains
+ * run together, and T can neither be counted nor told from L.
+ */
+static void doubt_trains(const struct evidence *evidence, struct record *record)
+{
+	if (evidence->connection->handshake_us)
+		return;
+	for_each_direction(d) {
+		const struct qs_cold *cold = evidence->cold[d];
+		struct direction_record *own = &record->direction[d];
+		bool by_delay = own->signals & QS_HAS(DELAY);
+		bool steady = by_delay ? STEADY_DELAY_SHARE * (double)(record->end_us -
+								       record->start_us) <=
+						 (double)cold->rtt[QS_WHOLE].sum_us
+				       : !(own->notes & NOTE(APP_LIMITED));
+
+		if (steady)
+			continue;
+		own->signals &= ~QS_HAS(T);
+		if (by_delay && evidence->hot[d]->edges > 1 && !qs_config.fixed_layout)
+			own->signals &= ~QS_HAS(L);
+	}
+}
+
 static void derive(const struct evidence *evidence, struct record *record)
 {
 	for_each_direction(d) {
@@ -107,6 +133,7 @@ static void derive(const struct evidence *evidence, struct record *record)
 	}
 	settle_l_and_t(evidence, record);
 	figures_latency(evidence, record);
+	doubt_trains(evidence, record);
 	figures_loss(evidence, record);
 	figures_notes(evidence, record);
 }

@@ -1,4 +1,6 @@
 /* The RTTs of a record. */
+#include <quicscope/delay.h>
+
 #include "analysis/figures.h"
 
 /* Spin is in doubt when the endpoints' pauses may have added this much to its mean. */
@@ -9,6 +11,8 @@
 #define BUSY_SILENCE_MS 2.0
 /* Without a handshake to size the guard, the first periods may each span several round trips. */
 #define UNGUIDED_MIN_SAMPLES 4
+/* Nor is T_Max known, so a few long gaps may all end in a regenerated sample. */
+#define UNGUIDED_MIN_PULSES 8
 /* The two sides may add up to this much of the delay bit's whole RTT. */
 #define SIDES_EXCESS 1.1
 
@@ -114,6 +118,15 @@ static bool fits_whole(const struct record *record, enum end end)
 	return record->rtt[end].mean_ms + other_ms <= SIDES_EXCESS * record->rtt[LEG_WHOLE].mean_ms;
 }
 
+/* For a flow without a handshake. No sample is regenerated within the slack of T_Max. */
+static bool is_too_few(const struct rtt_record *rtt)
+{
+	if (rtt->source != QS_SIGNAL_DELAY)
+		return rtt->samples && rtt->samples < UNGUIDED_MIN_SAMPLES;
+	return !qs_config.t_max_us && rtt->max_ms * QS_MS >= QS_T_MAX_SLACK_US &&
+	       rtt->samples < UNGUIDED_MIN_PULSES;
+}
+
 void figures_latency(const struct evidence *evidence, struct record *record)
 {
 	const struct qs_connection *connection = evidence->connection;
@@ -136,8 +149,7 @@ void figures_latency(const struct evidence *evidence, struct record *record)
 	for (enum end end = 0; end < ENDS && best == QS_SIGNAL_DELAY; end++)
 		if (record->rtt[end].source == QS_SIGNAL_SPIN && !fits_whole(record, end))
 			record->rtt[end] = unknown;
-	if (best == QS_SIGNAL_SPIN && !connection->handshake_us &&
-	    record->rtt[LEG_WHOLE].samples < UNGUIDED_MIN_SAMPLES)
+	if (!connection->handshake_us && is_too_few(&record->rtt[LEG_WHOLE]))
 		for (enum leg leg = 0; leg < LEGS; leg++)
 			record->rtt[leg] = unknown;
 	if (best == QS_SIGNAL_DELAY || !is_app_limited(evidence, record))

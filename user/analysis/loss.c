@@ -101,7 +101,7 @@ static void read_trains(const struct qs_trains *t, double *round_trip, double *h
 	struct qs_train_sums sums = t->sure;
 
 	/* Pairs that lost nothing are right in either rhythm. */
-	if (t->unsure.generated == t->unsure.reflected || !sums.generated) {
+	if (t->unsure.generated == t->unsure.reflected) {
 		sums.generated += t->unsure.generated;
 		sums.reflected += t->unsure.reflected;
 		sums.half_out += t->unsure.half_out;

@@ -24,7 +24,7 @@
 	X(SPIN_NOISE, "spin_noise", "spin is random")                                          \
 	X(SPIN_CONSTANT, "spin_constant", "spin is off")                                       \
 	X(SPIN_UNPROVEN, "spin_unproven", "too few spin edges")                                \
-	X(APP_LIMITED, "app_limited", "RTT includes application pauses")                       \
+	X(APP_LIMITED, "app_limited", "RTT may include sender pauses")                         \
 	X(UNPAIRED, "unpaired", "shared 4-tuple: directions not matched")                      \
 	X(NO_HANDSHAKE, "no_handshake", "handshake not seen both ways")                        \
 	X(HANDSHAKE_REPEATED, "handshake_repeated", "handshake was retransmitted")

@@ -22,7 +22,7 @@ static const char help[] =
 	"\n"
 	"-  a figure that the flow does not reveal; Enter says why\n"
 	"*  an RTT from the handshake alone\n"
-	"~  an RTT that includes the application's pauses\n";
+	"~  an RTT that may include the application's pauses\n";
 
 /* Every line of `text` ends with a newline. */
 static void draw_text(struct top *top, const char *text)
