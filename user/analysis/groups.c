@@ -1,6 +1,7 @@
 #include "analysis/groups.h"
 
 #include <search.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -49,13 +50,29 @@ void group_names_free(struct group_names *names)
 	names->tree = NULL;
 }
 
-/* The column with the earliest of `titles`, else MAX_CELLS. */
-static size_t column_titled(const struct cells *cells, const char *const *titles)
+static bool has_word(const char *text, const char *word)
 {
-	for (; *titles; titles++)
-		for (size_t i = 0; i < cells->count; i++)
-			if (strcasecmp(cells->item[i], *titles) == 0)
-				return i;
+	for (size_t length; *text; text += length + !!text[length]) {
+		length = strcspn(text, " _-");
+		if (length == strlen(word) && strncasecmp(text, word, length) == 0)
+			return true;
+	}
+	return false;
+}
+
+/*
+ * The column with the earliest of `titles`, else MAX_CELLS. Before the first entry a title may
+ * have more words, as in "IP prefix"; later, that is more likely a bad line.
+ */
+static size_t column_titled(const struct reader *reader, const struct cells *cells,
+			    const char *const *titles, size_t taken)
+{
+	for (int loose = 0; loose <= !reader->count; loose++)
+		for (const char *const *title = titles; *title; title++)
+			for (size_t i = 0; i < cells->count; i++)
+				if (i != taken && (loose ? has_word(cells->item[i], *title)
+							 : strcasecmp(cells->item[i], *title) == 0))
+					return i;
 	return MAX_CELLS;
 }
 
@@ -64,8 +81,8 @@ static bool take_header(struct reader *reader, const struct cells *cells)
 	static const char *const prefix_titles[] = { "prefix",  "cidr", "subnet", "network",
 						     "address", "ip",   NULL };
 	static const char *const name_titles[] = { "group", "name", "customer", "label", NULL };
-	size_t prefix = column_titled(cells, prefix_titles);
-	size_t name = column_titled(cells, name_titles);
+	size_t prefix = column_titled(reader, cells, prefix_titles, MAX_CELLS);
+	size_t name = column_titled(reader, cells, name_titles, prefix);
 	struct prefix unused;
 
 	if (prefix == MAX_CELLS || (name == MAX_CELLS && cells->count != 2))
@@ -81,6 +98,18 @@ static bool take_header(struct reader *reader, const struct cells *cells)
 	return true;
 }
 
+/* After a bare address, a netmask, a length or the end of a range would pass for its name. */
+static bool continues_address(const char *name)
+{
+	size_t word = strcspn(name, " \t"), digits = strspn(name, "0123456789");
+	char first[INET6_ADDRSTRLEN];
+	struct prefix unused;
+
+	snprintf(first, sizeof(first), "%.*s", (int)word, name);
+	return *name == '/' || *name == '-' || !prefix_parse(first, &unused) ||
+	       (digits && digits == word && strtoul(name, NULL, 10) <= 128);
+}
+
 static int add_entry(struct reader *reader, const char *prefix_text, const char *name)
 {
 	struct prefix *prefix = &reader->prefixes[reader->count];
@@ -90,6 +119,10 @@ static int add_entry(struct reader *reader, const char *prefix_text, const char 
 		return bad_line(reader, "'%.60s' %s", prefix_text, problem);
 	if (!*name)
 		return bad_line(reader, "%s has no name; write PREFIX,NAME", prefix_text);
+	if (!strchr(prefix_text, '/') && continues_address(name))
+		return bad_line(reader,
+				"%s seems to have a mask or a range; write ADDRESS/LENGTH,NAME",
+				prefix_text);
 	if (strlen(name) > NAME_LIMIT)
 		return bad_line(reader, "the name is longer than %d bytes; shorten it", NAME_LIMIT);
 	for (const char *at = name; *at; at++)
