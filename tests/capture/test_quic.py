@@ -197,3 +197,11 @@ def test_efmp_packet_carries_the_bits(read: Reader) -> None:
     assert_measured(read(frames(datagrams), "--efmp-version", "0x45464d50").flow, datagrams)
     unaware = read(frames(datagrams)).flow
     assert unaware["rtt"] is None and unaware["to_client"]["signals"] == []
+
+
+def test_duplicates_are_no_swallowed_blocks(read: Reader) -> None:
+    datagrams = Connection().whole()
+    seen = [each for each in datagrams if not each.to_server]
+    copies = seen[::30] + seen[600:640:5]
+    loss = read(frames(datagrams + copies)).flow["to_client"]["loss"]
+    assert loss["upstream"] == 0

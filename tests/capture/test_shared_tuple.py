@@ -67,3 +67,19 @@ def test_hard_cases_give_no_wrong_figure(
         for direction in DIRECTIONS:
             upstream = flow[direction]["loss"]["upstream"]
             assert upstream is None or upstream == pytest.approx(1 / 64, abs=0.003)
+
+
+def test_ids_that_change_together_are_not_guessed_at(read: Reader) -> None:
+    def renamed(datagram: Datagram) -> Datagram:
+        if datagram.time_us < EPOCH_US + 800_000:
+            return datagram
+        old = datagram.payload
+        return datagram._replace(payload=old[:1] + old[8:0:-1] + old[9:])
+
+    each = [Connection(n, start_us=EPOCH_US + 300 * n, size=size, blocks=40).whole()
+            for n, size in enumerate((1000, 1200))]
+    flows = measure(read, [list(map(renamed, whole)) for whole in each])
+    assert len(flows) == 4
+    for flow in flows:
+        mean = flow["to_client"]["bytes"] / flow["to_client"]["datagrams"]
+        assert min(abs(mean - 1000), abs(mean - 1200)) < 2
