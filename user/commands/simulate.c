@@ -51,8 +51,8 @@ static int write_files(const struct simulate_options *options, struct text names
 		if (options->truth)
 			truths[tap] = name_file(&names[tap][1], options->truth, NULL, tap, taps);
 		else if (!is_stdout(options->output))
-			truths[tap] =
-				name_file(&names[tap][1], options->output, ".json", tap, taps);
+			truths[tap] = name_file(&names[tap][1], options->output, ".truth.json", tap,
+						taps);
 		if (truths[tap] && !strcmp(captures[tap], truths[tap])) {
 			message("the capture and its truth would both go to %s; change --output or --truth",
 				truths[tap]);

@@ -170,7 +170,7 @@ const struct syntax simulate_syntax = {
 		"all segments, or one for each, the client's first. A bit carries spin, delay,\n"
 		"delay2020, q, l, r, t, e, 0, 1, random (per packet) or constant (per flow).\n"
 		"With client_random or server_random, that end greases spin and the other spins.\n"
-		"The truth for x.pcap goes to x.json; two taps write x-1.pcap and x-2.pcap.\n",
+		"The truth for x.pcap goes to x.truth.json. Two taps write x-1.pcap, x-2.pcap.\n",
 	.examples = "quicscope simulate -o split.pcap --delay 5,15 --loss 3,1\n"
 		    "quicscope simulate -o - --bits spin,delay,t --loss 1 | quicscope read -\n"
 		    "quicscope simulate -o domain.pcap --taps 2 --loss 0,2,0 --flows 10\n",
