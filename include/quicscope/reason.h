@@ -6,7 +6,7 @@
 #define QS_FOR_EACH_REASON(X)                                                                 \
 	X(NOT_IP, not_ip, "neither IPv4 nor IPv6")                                            \
 	X(NOT_UDP, not_udp, "IP, but not UDP (nor TCP, with --tcp)")                          \
-	X(NOT_QUIC, not_quic, "of no known flow, and not the start of one")                   \
+	X(NOT_QUIC, not_quic, "of no known flow, nor the start of one; see --ports")          \
 	X(TRUNCATED, truncated, "ends inside its headers")                                    \
 	X(MALFORMED, malformed, "a header contradicts itself")                                \
 	X(FRAGMENT, fragment, "a later IP fragment")                                          \

@@ -10,6 +10,7 @@ FORMS = {
     "plain": PLAIN.encode(),
     **{code: PLAIN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "excel": b"sep=;\r\nPREFIX;Name\r\n" + PLAIN.replace(",", ";").replace("\n", ";;\r\n").encode(),
+    "titles": ("IP Prefix,Customer Name\n" + PLAIN).encode(),
     "cr": PLAIN.replace("\n", "\r").encode(),
     "tabs": PLAIN.replace(",", "\t\t").encode("utf-16"),
     "spaces": PLAIN.replace(",", " \u00a0 ").rstrip().encode(),
@@ -39,7 +40,9 @@ def test_saved_forms_read_alike(sanitized: Path, capture: Path, tmp_path: Path, 
     (b"10.0.0.1/8,x", "bits set"), (b"11.0.0.0/8", "no name"), (b"11.0.0.0/8,A, Inc", "quote"),
     (b'11.0.0.0/8,"x', "not closed"), (b"11.0.0.0/8,M\xfcller", "UTF-8"),
     (b"11.0.0.0/8,\x1b[2J", "control"), (b"11.0.0.0/8," + 129 * b"x", "longer"),
-    (b"10.0.0.0/8,second", "line 1 already"),
+    (b"10.0.0.0/8,second", "line 1 already"), (b"my network,x", "not a prefix"),
+    (b"11.0.0.0 255.0.0.0 x", "mask"), (b"11.0.0.0 /8 x", "mask"), (b"11.0.0.0,8", "mask"),
+    (b"11.0.0.0 - 11.0.0.9 x", "range"),
 ])
 def test_a_bad_line_is_named(sanitized: Path, capture: Path, tmp_path: Path, line: bytes,
                              cause: str) -> None:
@@ -64,6 +67,11 @@ def test_a_million_prefixes(quicscope: Path, capture: Path, tmp_path: Path) -> N
 def test_filters(sanitized: Path, capture: Path, options: str, kept: str) -> None:
     flows = records(sanitized, "read", capture, *options.split())
     assert "".join(flow["client"][-1] for flow in flows) == kept
+
+
+def test_the_table_says_how_many_flows_pass_the_filters(quicscope: Path, capture: Path) -> None:
+    assert "leave 2 to show" in output(quicscope, "read", capture, "--prefix", "10.0.0.2/31")
+    assert "to show" not in output(quicscope, "read", capture)
 
 
 @pytest.mark.parametrize("option, value, status", [

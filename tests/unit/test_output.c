@@ -127,8 +127,8 @@ static void the_widest_table_fits_100_columns(void **state)
 	summary.max_flows = summary.flows_live;
 	for (int reason = 0; reason < QS_REASONS; reason++)
 		summary.skipped[reason] = 1e12;
-	layout_heading(&out);
-	layout_flow(&out, &record);
+	layout_heading(&out, TABLE_COLUMNS);
+	layout_flow(&out, &record, TABLE_COLUMNS);
 	layout_footer(&out, &summary);
 	assert_non_null(strstr(out.data, "[eeee:eeee:eeee:eeee:eeee:eeee:eeee:eeee]:65535 -> "));
 	for (const char *line = taken(); *line; line += strcspn(line, "\n") + 1)

@@ -77,10 +77,11 @@ def test_a_full_disk_ends_the_run(host: Namespace, quicscope: Path, tmp_path: Pa
     assert process.returncode == 1 and "xdp" not in host.run("ip link show tap")
 
 
-def watch(host: Namespace, quicscope: Path, folder: Path, *command: object) -> Terminal:
+def watch(host: Namespace, quicscope: Path, folder: Path, *command: object,
+          columns: int = 100) -> Terminal:
     with host.entered():
         terminal = Terminal(folder, [quicscope, *command, "-i", "tap", "--ingress-only",
-                                     "--mode", "generic", "--interval", "0.2"], columns=100)
+                                     "--mode", "generic", "--interval", "0.2"], columns=columns)
     return terminal
 
 
@@ -95,9 +96,10 @@ def test_the_table_is_redrawn_in_place(host: Namespace, quicscope: Path, tmp_pat
         assert screen.count(":443 ") == 1 and "so far" not in screen
 
 
-def test_a_flow_that_pauses_keeps_its_figures(host: Namespace, quicscope: Path,
-                                              tmp_path: Path) -> None:
-    with watch(host, quicscope, tmp_path, "run") as terminal:
+@pytest.mark.parametrize("columns", [80, 100])
+def test_a_flow_that_pauses_keeps_its_figures(host: Namespace, quicscope: Path, tmp_path: Path,
+                                              columns: int) -> None:
+    with watch(host, quicscope, tmp_path, "run", columns=columns) as terminal:
         send(host, gzip.decompress(SPLIT.read_bytes()))
         terminal.showing("11877 packets measured")
         time.sleep(1)

@@ -45,7 +45,7 @@ static const struct flag flags[] = {
 	  "where a capture is measured (the kernel needs root)",
 	  .choices = engines, .preset = "user", .commands = READ | TOP },
 
-	{ "format", "FORMAT", parse_choice, FIELD(format), "what goes to stdout",
+	{ "format", "FORMAT", parse_choice, FIELD(format), "what goes to stdout (html: read, show and detach only)",
 	  .choices = formats, .preset = "table", .commands = EXPORTING | SHOW | DETACH | SEGMENT },
 	{ "interval", "SECONDS", parse_real, FIELD(interval_s),
 	  "the time between interim records; 0 for final ones only",

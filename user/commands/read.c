@@ -1,4 +1,6 @@
 /* quicscope read: measures a capture. */
+#include <string.h>
+
 #include "commands/commands.h"
 #include "sources/replay.h"
 #include "util/message.h"
@@ -13,6 +15,8 @@ static int measure(const struct options *options, struct session *session, struc
 	result = replay_capture(options, session, engine, &last);
 	if (result == REPLAY_FAILED || session_finish(session, &last, ENDING_FINAL))
 		return EXIT_FAILED;
+	if (options->listen && strcmp(options->operands.items[0], "-") != 0)
+		message("--listen has ended with the capture; --format html writes the page to keep");
 	return result == REPLAY_DONE ? EXIT_OK : EXIT_FAILED;
 }
 

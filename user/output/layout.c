@@ -8,11 +8,11 @@ enum {
 	GROUP_COLUMNS = 44,
 };
 
-void layout_heading(struct text *out)
+void layout_heading(struct text *out, size_t columns)
 {
 	text_printf(out, "%-16s %7s %12s %12s %11s  %s\n", "client -> server", "packets",
 		    leg_words[LEG_CLIENT_SIDE], leg_words[LEG_SERVER_SIDE], leg_words[LEG_WHOLE],
-		    "(sides of this observer)");
+		    columns < TABLE_COLUMNS ? "(of observer)" : "(sides of this observer)");
 }
 
 /* Cuts by bytes, of which a character has at least as many as it takes columns. */
@@ -29,36 +29,37 @@ static void put_group(struct text *out, const char *group)
 }
 
 /* Adds `part` to the line that begins at `*line`, or to a new one if it does not fit. */
-static void put_part(struct text *out, size_t *line, struct text *part)
+static void put_part(struct text *out, size_t *line, struct text *part, size_t columns)
 {
-	if (out->length - *line + 2 + part->length > TABLE_COLUMNS) {
+	if (out->length - *line + part->length > columns) {
 		put_char(out, '\n');
 		*line = out->length;
 	}
-	put(out, "  ");
 	put(out, part->data);
 	text_clear(part);
 }
 
-void layout_title(struct text *out, const struct record *record)
+void layout_title(struct text *out, const struct record *record, size_t columns)
 {
 	struct text part = { 0 };
 	size_t line = out->length;
 
 	word_endpoint(out, &record->end[END_CLIENT]);
-	put(out, " -> ");
-	word_endpoint(out, &record->end[END_SERVER]);
+	put(&part, " -> ");
+	word_endpoint(&part, &record->end[END_SERVER]);
+	put_part(out, &line, &part, columns);
 	if (record->end[END_CLIENT].group || record->end[END_SERVER].group) {
-		put_char(&part, '(');
+		put(&part, "  (");
 		put_group(&part, record->end[END_CLIENT].group);
 		put(&part, " -> ");
 		put_group(&part, record->end[END_SERVER].group);
 		put_char(&part, ')');
-		put_part(out, &line, &part);
+		put_part(out, &line, &part, columns);
 	}
+	put(&part, "  ");
 	word_about(&part, record);
 	put(&part, record->final ? "" : " so far");
-	put_part(out, &line, &part);
+	put_part(out, &line, &part, columns);
 	put_char(out, '\n');
 	text_free(&part);
 }
@@ -93,10 +94,10 @@ void layout_rows(struct text *out, const struct record *record, size_t columns)
 			layout_row(out, &row, columns);
 }
 
-void layout_flow(struct text *out, const struct record *record)
+void layout_flow(struct text *out, const struct record *record, size_t columns)
 {
-	layout_title(out, record);
-	layout_rows(out, record, TABLE_COLUMNS);
+	layout_title(out, record, columns);
+	layout_rows(out, record, columns);
 }
 
 static void layout_trouble(struct text *out, const struct summary *summary)

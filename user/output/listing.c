@@ -33,6 +33,8 @@ struct listing {
 	struct ranking batch; /* waiting to be listed */
 	struct ranking worst; /* for the frame */
 	bool redraws;
+	bool filtered;
+	uint64_t passed; /* flows that were listed for the last time */
 	struct round round;
 	bool frame_shown;
 	bool heading_shown;
@@ -53,9 +55,9 @@ static void list_batch(struct listing *listing)
 
 		erase_frame(listing);
 		if (!listing->heading_shown)
-			layout_heading(&listing->out);
+			layout_heading(&listing->out, TABLE_COLUMNS);
 		listing->heading_shown = true;
-		layout_flow(&listing->out, record);
+		layout_flow(&listing->out, record, TABLE_COLUMNS);
 		sink_put(listing->sink, &listing->out, record->final ? WORTH_MUCH : WORTH_LITTLE);
 	}
 	ranking_clear(&listing->batch);
@@ -70,16 +72,16 @@ static int count_lines(const struct text *text)
 	return lines;
 }
 
-static void fill_frame(struct text *frame, const struct ranking *worst, int height)
+static void fill_frame(struct text *frame, const struct ranking *worst, int height, size_t columns)
 {
 	size_t shown = 0;
 
 	if (worst->count)
-		layout_heading(frame);
+		layout_heading(frame, columns);
 	for (; shown < worst->count; shown++) {
 		size_t before = frame->length;
 
-		layout_flow(frame, worst->ranks[shown].record);
+		layout_flow(frame, worst->ranks[shown].record, columns);
 		if (count_lines(frame) + 2 > height) {
 			frame->length = before;
 			break;
@@ -100,7 +102,9 @@ static void draw_frame(struct listing *listing, const struct summary *summary)
 	ranking_sort(&listing->worst);
 	put_char(&frame, '\n');
 	layout_status(&frame, summary);
-	fill_frame(&frame, &listing->worst, window.ws_row ? window.ws_row : DEFAULT_HEIGHT);
+	fill_frame(&frame, &listing->worst, window.ws_row ? window.ws_row : DEFAULT_HEIGHT,
+		   layout_columns(window.ws_col ? qs_min(window.ws_col, TABLE_COLUMNS)
+						: TABLE_COLUMNS));
 	text_printf(&listing->out, ERASE_BELOW WRAP_OFF "%s" WRAP_ON "\033[%dA", frame.data,
 		    count_lines(&frame));
 	sink_put(listing->sink, &listing->out, WORTH_LITTLE);
@@ -126,6 +130,7 @@ static void listing_flow(struct consumer *self, const struct record *record,
 	struct listing *listing = (struct listing *)self;
 
 	(void)ledger;
+	listing->passed += record->final || listing->round.last;
 	if (record->final || !listing->redraws || listing->round.last)
 		ranking_offer(&listing->batch, record);
 	else if (listing->round.report)
@@ -144,6 +149,10 @@ static int listing_end(struct consumer *self, const struct round *round,
 		erase_frame(listing);
 		put(&listing->out, listing->heading_shown ? "\n" : "");
 		layout_footer(&listing->out, summary);
+		if (listing->filtered)
+			text_printf(&listing->out,
+				    "of the flows, --prefix and --port leave %" PRIu64 " to show\n",
+				    listing->passed);
 		sink_put(listing->sink, &listing->out, WORTH_MUCH);
 	} else if (round->report && listing->redraws) {
 		draw_frame(listing, summary);
@@ -184,6 +193,7 @@ int listing_open(const struct options *options, bool live, struct consumer **con
 		return EXIT_FAILED;
 	}
 	listing->redraws = live && options->interval_s > 0 && can_redraw();
+	listing->filtered = options->prefixes.count || options->only_ports.count;
 	listing->batch = (struct ranking){
 		.key = SORT_START, .ascending = true, .limit = SORTED_AT_ONCE, .copies = true
 	};

@@ -9,7 +9,6 @@
 enum {
 	LEG_COLUMNS = 22,
 	LABEL_SIZE = 2 * CELL_SIZE,
-	FEWEST_COLUMNS = 80,
 };
 
 /* `label` in the middle of a leg drawn with `line`, between the two characters of `tips`. */
@@ -107,14 +106,14 @@ static void put_signals(struct text *out, const struct direction_record *directi
 
 void detail_text(struct text *out, const struct record *record, int columns)
 {
-	layout_title(out, record);
+	layout_title(out, record, layout_columns(columns));
 	put(out, "since ");
 	word_time(out, record->start_us);
 	text_printf(out, ": %s\n\n", reading_verdict(record));
 	put_picture(out, record);
 	text_printf(out, "\n" ROW_FORMAT "\n", "", "packets", leg_words[0], leg_words[1],
 		    leg_words[2]);
-	layout_rows(out, record, columns > FEWEST_COLUMNS ? columns : FEWEST_COLUMNS);
+	layout_rows(out, record, layout_columns(columns));
 	put_statistics(out, record);
 	put_char(out, '\n');
 	put_signals(out, &record->direction[QS_TO_CLIENT], "client");

@@ -6,6 +6,7 @@
 const drawCharts = (() => {
   const LEGS = [['client side', '--client'], ['server side', '--server'], ['end to end', '--whole']];
   const HANDSHAKE = ['handshake', '--handshake'];
+  const FEW_POINTS = 5;
   const ms = value => `${Number(value.toPrecision(3))} ms`;
   const percent = value => `${Number((100 * value).toPrecision(3))}%`;
   const charts = [
@@ -42,8 +43,6 @@ const drawCharts = (() => {
       labelsUTC: true,
       legend: 'never',
       strokeWidth: 1.6,
-      pointSize: 2,
-      xRangePad: 4,
       axes: {
         x: { drawGrid: false, pixelsPerLabel: 62 },
         y: { axisLabelFormatter: chart.word, axisLabelWidth: 48, pixelsPerLabel: 28 },
@@ -63,6 +62,9 @@ const drawCharts = (() => {
     chart.graph.resize();
     chart.graph.updateOptions({
       file: chart.rows,
+      drawPoints: chart.rows.length < FEW_POINTS,
+      pointSize: chart.rows.length < FEW_POINTS ? 3.5 : 2,
+      xRangePad: chart.rows.length < FEW_POINTS ? 40 : 4,
       valueRange: [0, 1.1 * most],
       colors: chart.lines.map(line => colour(line[1])),
       gridLineColor: colour('--quiet'),
