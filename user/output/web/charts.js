@@ -60,6 +60,13 @@ const drawCharts = (() => {
       return;
     chart.graph = chart.graph || plot(chart);
     chart.graph.resize();
+    /* A lone point spans no time, and would sit on the axis. */
+    if (chart.rows.length === 1 || chart.lone) {
+      chart.lone = chart.rows.length === 1;
+      chart.graph.updateOptions({
+        dateWindow: chart.lone ? [-2000, 2000].map(offset => chart.rows[0][0].getTime() + offset) : null,
+      });
+    }
     chart.graph.updateOptions({
       file: chart.rows,
       drawPoints: chart.rows.length < FEW_POINTS,
