@@ -11,7 +11,7 @@ static void check_share(double share)
 }
 
 static void check_record(struct consumer *self, const struct record *record,
-			 struct qs_ledger *ledger, bool active)
+			 struct qs_ledger *ledger)
 {
 	(void)self, (void)ledger, (void)active;
 	REQUIRE(record->start_us <= record->end_us);

@@ -13,7 +13,7 @@ from typing import Iterable
 
 import pytest
 
-from live.rig import SO_RCVBUFFORCE, Observer, Wire, assert_bits_read
+from live.rig import SO_RCVBUFFORCE, SO_RCVBUFFORCE, Observer, Wire, assert_bits_read
 from support.netns import PATIENCE, Namespace, Network, routed_path, wait_for
 from support.quic import Connection, Datagram
 from support.reading import assert_counts, assert_no_loss_figure
@@ -34,6 +34,8 @@ def exchange(client: Namespace, server: Namespace, datagrams: Iterable[Datagram]
                 opened = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
             opened.bind((each.ends[0], each.ports[0]))
             opened.settimeout(10 * PATIENCE)
+            # Linux 6.1 charges a page for each datagram that a veth has shown to XDP.
+            opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 4 << 20)
             sockets[each.to_server] = opened
         for (to_server, size), group in groupby(datagrams, lambda d: (d.to_server, len(d.payload))):
             payloads = [each.payload for each in group]
