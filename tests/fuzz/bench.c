@@ -13,7 +13,7 @@ static void check_share(double share)
 static void check_record(struct consumer *self, const struct record *record,
 			 struct qs_ledger *ledger)
 {
-	(void)self, (void)ledger, (void)active;
+	(void)self, (void)ledger;
 	REQUIRE(record->start_us <= record->end_us);
 	for (const struct rtt_record *rtt = record->rtt; rtt < record->rtt + LEGS; rtt++)
 		REQUIRE(!rtt->samples ||
