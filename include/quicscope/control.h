@@ -3,7 +3,7 @@
 
 #include <quicscope/config.h>
 
-/* Raised with every change to a struct that a map holds. */
+/* Raised with every change to a struct that a map holds. Older pinned maps must be migrated. */
 #define QS_LAYOUT_VERSION 1
 
 struct qs_control {
@@ -36,3 +36,6 @@ struct qs_ledger {
 	__u32 current;   /* those that had one in the latest round */
 	__u64 ipfix[3];
 };
+
+_Static_assert(sizeof(struct qs_control) == 96, "pinned maps hold this layout");
+_Static_assert(sizeof(struct qs_ledger) == 176, "pinned maps hold this layout");
