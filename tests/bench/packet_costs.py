@@ -40,9 +40,10 @@ def against_meter(name: str, load: Load, limit: Optional[float]) -> Iterator[Row
 def not_udp() -> Iterator[Row]:
     load = Load("tcp", 1024, MILLION, MILLION // 2)
     for mode in ("warm", "veth"):
-        slices = [one for _ in range(8) for one in offer(mode, load, "nothing")]
-        yield Row(f"not UDP, {mode}", "", "only passing",
-                  median(ours - nothing for ours, nothing in slices), " ns more", 3)
+        slices = [one for _ in range(8) for one in offer(mode, load, "nothing", "count_tcp")]
+        counting = median(counting - nothing for _, nothing, counting in slices)
+        yield Row(f"not UDP, {mode}", "", f"only passing; counting adds {counting:.1f} ns",
+                  median(ours - nothing for ours, nothing, _ in slices), " ns more", 3)
 
 
 def two_cpus() -> Iterator[Row]:

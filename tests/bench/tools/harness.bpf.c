@@ -38,6 +38,13 @@ struct {
 } steps SEC(".maps");
 
 struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, __u64);
+} tcp_packets SEC(".maps");
+
+struct {
 	__uint(type, BPF_MAP_TYPE_PROG_ARRAY);
 	__uint(max_entries, 1);
 	__type(key, __u32);
@@ -50,6 +57,23 @@ char LICENSE[] SEC("license") = "Dual MIT/GPL";
 SEC("xdp.frags")
 int nothing(struct xdp_md *frame __attribute__((unused)))
 {
+	return XDP_PASS;
+}
+
+/* The least that a program does which accounts for each packet that it skips. */
+SEC("xdp.frags")
+int count_tcp(struct xdp_md *frame)
+{
+	const __u8 *at = (void *)(long)frame->data, *end = (void *)(long)frame->data_end;
+	__u32 zero = 0;
+
+	if (at + 34 > end || at[12] != 0x08 || at[23] != 6)
+		return XDP_PASS;
+
+	__u64 *packets = bpf_map_lookup_elem(&tcp_packets, &zero);
+
+	if (packets)
+		++*packets;
 	return XDP_PASS;
 }
 

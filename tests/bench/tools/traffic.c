@@ -2,9 +2,9 @@
  * traffic MODE KIND IP FLOWS WARM_UP PACKETS SUBJECT...
  *
  * Offers the same packets to several XDP programs, the nth on interface probeN. A SUBJECT is
- * nothing, meter, or attached for the program that is there. WARM_UP packets come first and do not
- * count. The subjects take turns, a slice of the packets each, so that they share the machine's
- * changes of pace. Each slice prints a line with every subject's ns per packet.
+ * nothing, count_tcp, meter, or attached for the program that is there. WARM_UP packets come first
+ * and do not count. The subjects take turns, a slice of the packets each, so that they share the
+ * machine's changes of pace. Each slice prints a line with every subject's ns per packet.
  *
  *   warm     under BPF_PROG_TEST_RUN, the driver's own cost included
  *   veth     sent from feedN, by the kernel's run-time accounting
