@@ -43,12 +43,13 @@ void figures_count(const struct evidence *evidence, struct record *record)
 bool figures_spin_may_be_coin(const struct qs_cold *cold)
 {
 	static const double odds[QS_RUN_CLASSES] = { 1.0 / 2, 1.0 / 4, 7.0 / 32, 1.0 / 32 };
-	double runs = 0, g = 0;
+	uint32_t runs = 0;
+	double g = 0;
 
 	for (int i = 0; i < QS_RUN_CLASSES; i++)
 		runs += cold->spin_runs[i];
 	/* The usual flow has long runs only, and needs no logarithm. */
-	if (2 * cold->spin_runs[QS_RUN_LONGER] > runs + COIN_LONG_RUNS)
+	if (2U * cold->spin_runs[QS_RUN_LONGER] > runs + COIN_LONG_RUNS)
 		return false;
 	for (int i = 0; i < QS_RUN_CLASSES; i++)
 		if (cold->spin_runs[i])

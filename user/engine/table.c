@@ -40,18 +40,6 @@ struct table_shape table_shape(enum table_array array)
 	return shapes[array];
 }
 
-uint32_t table_next(const struct table *table, uint32_t slot)
-{
-	for (; slot < table->slots; slot = (slot / QS_LANES + 1) * QS_LANES) {
-		uint32_t free = qs_lanes_with(&table->buckets[slot / QS_LANES], QS_TAG_FREE);
-		uint32_t taken = (~free & qs_low_bits(QS_LANES)) >> slot % QS_LANES;
-
-		if (taken)
-			return slot + (uint32_t)__builtin_ctz(taken);
-	}
-	return QS_NO_SLOT;
-}
-
 static __u64 *tag_word(const struct table *table, uint32_t slot)
 {
 	return &table->buckets[slot / QS_LANES].tags[slot % 4];
@@ -60,6 +48,21 @@ static __u64 *tag_word(const struct table *table, uint32_t slot)
 static uint64_t tag_of(const struct table *table, uint32_t slot)
 {
 	return QS_READ_ONCE(*tag_word(table, slot)) >> qs_tag_shift(slot % QS_LANES) & 0xffff;
+}
+
+uint32_t table_next(const struct table *table, uint32_t slot)
+{
+	/* In a table that is full enough to cost time, the next slot is mostly taken. */
+	if (slot < table->slots && tag_of(table, slot) != QS_TAG_FREE)
+		return slot;
+	for (; slot < table->slots; slot = (slot / QS_LANES + 1) * QS_LANES) {
+		uint32_t free = qs_lanes_with(&table->buckets[slot / QS_LANES], QS_TAG_FREE);
+		uint32_t taken = (~free & qs_low_bits(QS_LANES)) >> slot % QS_LANES;
+
+		if (taken)
+			return slot + (uint32_t)__builtin_ctz(taken);
+	}
+	return QS_NO_SLOT;
 }
 
 /* Packets claim the other lanes of the same word meanwhile. */
