@@ -75,6 +75,20 @@ def test_every_frame_is_counted_and_figures_stay_in_range(sanitized: Path, seed:
             assert all(0 <= (loss or 0) <= 1 for loss in flow[direction]["loss"].values())
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_reading_ahead_in_a_file_changes_nothing(
+    sanitized: Path, tmp_path: Path, seed: int
+) -> None:
+    rng, path = random.Random(seed), tmp_path / "capture"
+    # Frames past 2,048 bytes go round the queue, and have to keep their turn.
+    sizes = [0] * 20 + [2048, 2049]
+    capture = [Frame(at, data.ljust(rng.choice(sizes), b"\0")) for at, data in damaged(seed)]
+    path.write_bytes(pcap(capture))
+    from_file, from_pipe = (Reader(sanitized)(c, *options_for(seed)) for c in (path, capture))
+    assert_accounted_for(from_file, len(capture))
+    assert from_file == from_pipe
+
+
 @pytest.mark.root
 @pytest.mark.parametrize("seed", SEEDS)
 def test_engines_agree(quicscope: Path, seed: int) -> None:

@@ -12,6 +12,7 @@
  */
 #define CLOCK_STEP_SHIFT 52
 #define REPLAY_TICK_US 1000
+#define EXPECT_AHEAD 8
 
 struct instant {
 	uint64_t core_us;
@@ -29,6 +30,8 @@ struct engine {
 	/* Replay only: measures what was captured of a frame. 0, or -1 after a message. */
 	int (*feed)(struct engine *engine, const uint8_t *frame, uint32_t captured,
 		    const struct instant *when);
+	/* If not null: starts to fetch what a frame will need that is fed EXPECT_AHEAD later. */
+	void (*expect)(struct engine *engine, const uint8_t *frame, uint32_t captured);
 	/* Hands the samples that are waiting to `on_sample`. */
 	void (*drain)(struct engine *engine);
 	/* Returns once every packet that was being measured at the call is done. */

@@ -13,10 +13,17 @@ typedef const struct host_frame {
 
 #include <quicscope/quick.h>
 
+struct expected {
+	uint64_t key;
+	uint8_t side, bits;
+};
+
 static struct {
 	struct engine engine;
 	struct instant now;
 	uint64_t skipped[QS_REASONS];
+	struct expected expected[EXPECT_AHEAD / 2];
+	uint32_t expected_count;
 } host;
 
 QS_INLINE __u64 qs_peek(qs_frame *frame, __u32 at)
@@ -93,6 +100,40 @@ static int feed(struct engine *engine, const uint8_t *bytes, uint32_t captured,
 	return 0;
 }
 
+/*
+ * By now the flow's own line is here, and tells whether the packet will reach the estimators.
+ * It is inlined because GCC drops the call of a function that only prefetches.
+ */
+QS_INLINE void fetch_estimators(const struct expected *packet)
+{
+	uint32_t slot = qs_quick_slot(packet->key, packet->side);
+	const struct qs_hot *hot = qs_hot_at(slot, packet->side);
+
+	if (!hot || (hot->filled < QS_WINDOW - 1 && !((packet->bits ^ hot->expect) & hot->watch)))
+		return;
+	qs_warm(qs_hot_at(slot, !packet->side));
+	for (size_t at = 0; at < 2 * sizeof(struct qs_cold); at += sizeof(*hot))
+		qs_warm((const char *)qs_cold_at(slot, 0) + at);
+}
+
+static void expect(struct engine *engine, const uint8_t *bytes, uint32_t captured)
+{
+	struct qs_quick_udp udp = { 0 };
+
+	(void)engine;
+	if (captured < 14 + 20 || qs_quick_ip(bytes + 12, bytes + captured, &udp) != QS_IP_UDP)
+		return;
+
+	struct expected *packet = &host.expected[host.expected_count++ % (EXPECT_AHEAD / 2)];
+
+	fetch_estimators(packet);
+	*packet = (struct expected){ qs_key(udp.source_hash, udp.destination_hash),
+				     qs_side(udp.source_hash, udp.destination_hash),
+				     qs_short_bits(udp.at[8]) };
+	qs_warm(qs_bucket_at(qs_bucket_of(packet->key, 0)));
+	qs_warm(qs_hot_at(qs_home_slot(packet->key), packet->side));
+}
+
 bool frame_flow_key(const uint8_t *bytes, uint32_t captured, uint64_t *directed_key)
 {
 	qs_frame frame = { bytes, captured };
@@ -138,6 +179,7 @@ struct engine *host_engine_open(uint32_t max_flows)
 {
 	host.engine = (struct engine){ .table.slots = table_slots(),
 				       .feed = feed,
+				       .expect = expect,
 				       .drain = nothing_to_wait_for,
 				       .quiesce = nothing_to_wait_for,
 				       .read_skipped = read_skipped,

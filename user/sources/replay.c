@@ -6,6 +6,7 @@
 #include "sources/capture.h"
 #include "sources/clock.h"
 #include "sources/copies.h"
+#include "sources/queue.h"
 #include "util/memory.h"
 #include "util/message.h"
 
@@ -18,6 +19,7 @@ struct replay {
 	bool failed;
 	struct copies *copies; /* cooked captures only */
 	struct capture capture;
+	struct queue queue;
 	uint8_t frame[LINK_FRAME_BYTES];
 };
 
@@ -90,10 +92,46 @@ static void on_packet(u_char *context, const struct pcap_pkthdr *header, const u
 	}
 }
 
+static bool measure_oldest(struct replay *replay)
+{
+	const struct queued *oldest = replay->failed ? NULL : queue_pop(&replay->queue);
+
+	if (oldest)
+		on_packet((u_char *)replay, &oldest->header, oldest->bytes);
+	return oldest;
+}
+
+static void empty_queue(struct replay *replay)
+{
+	while (measure_oldest(replay))
+		;
+}
+
+static void on_packet_ahead(u_char *context, const struct pcap_pkthdr *header, const u_char *packet)
+{
+	struct replay *replay = (struct replay *)context;
+
+	if (QS_UNLIKELY(header->caplen > QUEUE_PACKET_BYTES)) {
+		empty_queue(replay);
+		if (!replay->failed)
+			on_packet(context, header, packet);
+		return;
+	}
+	replay->engine->expect(replay->engine, packet, header->caplen);
+	queue_push(&replay->queue, header, packet);
+	if (queue_is_full(&replay->queue))
+		measure_oldest(replay);
+}
+
 static enum replay_result play(struct replay *replay)
 {
-	int result = pcap_loop(replay->capture.pcap, -1, on_packet, (u_char *)replay);
+	/* A pipe may pause, and its packets must not wait for the next ones. */
+	bool ahead = replay->engine->expect && !replay->capture.input.may_block &&
+		     !replay->capture.link->parse;
+	int result = pcap_loop(replay->capture.pcap, -1, ahead ? on_packet_ahead : on_packet,
+			       (u_char *)replay);
 
+	empty_queue(replay);
 	progress_erase(&replay->capture.input.progress);
 	if (replay->failed)
 		return REPLAY_FAILED;
