@@ -148,7 +148,7 @@ def test_totals_outlive_their_flows(start: Start) -> None:
 def test_labels_are_capped_and_escaped(start: Start, quicscope: Path, tmp_path: Path) -> None:
     capture = simulate(quicscope, tmp_path / "many.pcap", "--flows 600 --packets 20")
     flows = records(quicscope, "read", capture)
-    names = ['"a ""b"" \\"', "Other", *range(len(flows))]
+    names = ['"a ""b"" \\"', "Other", *(f"group {i}" for i in range(len(flows)))]
     (tmp_path / "groups").write_text("".join(f"{f['client']},{n}\n" for f, n in zip(flows, names)))
     observer = start(capture, "--groups", tmp_path / "groups", "--flow-labels", 7)
     series = observer.series()

@@ -13,7 +13,7 @@ from typing import Iterable
 
 import pytest
 
-from live.rig import SO_RCVBUFFORCE, SO_RCVBUFFORCE, Observer, Wire, assert_bits_read
+from live.rig import SO_RCVBUFFORCE, Observer, Wire, assert_bits_read
 from support.netns import PATIENCE, Namespace, Network, routed_path, wait_for
 from support.quic import Connection, Datagram
 from support.reading import assert_counts, assert_no_loss_figure
