@@ -84,9 +84,9 @@ def test_reading_ahead_in_a_file_changes_nothing(
     sizes = [0] * 20 + [2048, 2049]
     capture = [Frame(at, data.ljust(rng.choice(sizes), b"\0")) for at, data in damaged(seed)]
     path.write_bytes(pcap(capture))
-    from_file, from_pipe = (Reader(sanitized)(c, *options_for(seed)) for c in (path, capture))
+    from_file = Reader(sanitized)(path, *options_for(seed))
     assert_accounted_for(from_file, len(capture))
-    assert from_file == from_pipe
+    assert from_file == Reader(sanitized)(capture, *options_for(seed))
 
 
 @pytest.mark.root
