@@ -11,7 +11,7 @@ from capture.forms import ENCAPSULATIONS
 from support import packets as p
 from support.captures import Frame, pcap
 from support.quic import EPOCH_US, V1, V2, Connection, frames
-from support.reading import DIRECTIONS, Reader, Reading, assert_measured
+from support.reading import DIRECTIONS, Reader, Reading, assert_adds_up, assert_measured
 
 SEEDS = range(6)
 OPTIONS: List[List[str]] = [
@@ -55,11 +55,9 @@ def options_for(seed: int) -> List[str]:
 
 
 def assert_accounted_for(reading: Reading, count: int) -> None:
-    """A packet that waited for its connection ID to prove steady may be added to a flow later."""
     measured = sum(flow[d]["datagrams"] for flow in reading.flows for d in DIRECTIONS)
     assert measured == reading.summary["datagrams"]
-    surplus = measured + sum(reading.skipped.values()) - count
-    assert 0 <= surplus <= reading.skipped.get("awaiting_cid", 0)
+    assert_adds_up(reading, count)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -11,7 +11,7 @@ import pytest
 
 from live.rig import Observer, Wire
 from support.netns import connect
-from support.reading import DIRECTIONS
+from support.reading import DIRECTIONS, assert_adds_up
 
 pytestmark = pytest.mark.root
 
@@ -74,8 +74,7 @@ def test_two_cpus_and_expiry_lose_no_count_and_duplicate_no_flow(wire: Wire):
     print(f"\n{sent} packets; {reading.summary['flows_ended']} flows; skipped {reading.skipped}")
 
     # A flow that expires right after its Initial is joined midway, and gets its held packets too.
-    surplus = reading.summary["datagrams"] + sum(reading.skipped.values()) - sent
-    assert 0 <= surplus <= reading.skipped.get("awaiting_cid", 0)
+    assert_adds_up(reading, sent)
     assert reading.summary["datagrams"] > 0.99 * sent and not reading.summary["records_dropped"]
     assert len(reading.flows) > len(starts) == 512, "no flow expired and came again"
     # A flow lives for the timeout at least, so two records that start closer are of one flow.

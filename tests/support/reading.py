@@ -55,6 +55,12 @@ class Reader(NamedTuple):
         return parse(done.stdout, done.stderr)
 
 
+def assert_adds_up(reading: Reading, sent: int) -> None:
+    """A packet that waited for its connection ID to prove steady may be added to a flow later."""
+    surplus = reading.summary["datagrams"] + sum(reading.skipped.values()) - sent
+    assert 0 <= surplus <= reading.skipped.get("awaiting_cid", 0)
+
+
 def assert_counts(flow: Record, datagrams: Sequence[quic.Datagram]) -> None:
     for direction in DIRECTIONS:
         sizes = [len(d.payload) for d in datagrams if d.to_server == (direction == "to_server")]
