@@ -15,7 +15,10 @@ pytestmark = pytest.mark.root
 
 @pytest.fixture
 def demo(quicscope: Path) -> Iterator[subprocess.Popen[str]]:
-    with subprocess.Popen([sys.executable, "-B", "-m", "live.demo", quicscope], text=True,
+    # Start it as a terminal does: tests that run as a background job pass on an ignored SIGINT.
+    command = ["env", "--default-signal=INT", sys.executable, "-B", "-m", "live.demo",
+               str(quicscope)]
+    with subprocess.Popen(command, text=True,
                           cwd=Path(__file__).parent.parent, start_new_session=True,
                           stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         yield process
