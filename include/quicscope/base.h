@@ -142,6 +142,13 @@ QS_INLINE __u32 qs_below(__u32 a, __u32 b)
 	return difference;
 }
 
+/* Without a jump, after which the verifier would check all that follows once for each value. */
+QS_INLINE __u32 qs_flag_if(__u32 zero_or_one, __u32 flag)
+{
+	QS_OPAQUE(zero_or_one);
+	return zero_or_one * flag;
+}
+
 QS_INLINE __u32 qs_lesser(__u32 a, __u32 b)
 {
 	return b + (a - b) * qs_below(a, b);

@@ -66,9 +66,9 @@ struct qs_handshake_step {
 
 QS_INLINE __u32 qs_handshake_contents(const struct qs_datagram *datagram)
 {
-	__u32 sent = (datagram->has_handshake ? QS_SENT_HANDSHAKE : 0) |
-		     (datagram->has_bits ? QS_SENT_SHORT : 0) |
-		     (datagram->has_zero_rtt ? QS_SENT_ZERO_RTT : 0);
+	__u32 sent = qs_flag_if(datagram->has_handshake, QS_SENT_HANDSHAKE) |
+		     qs_flag_if(datagram->has_bits, QS_SENT_SHORT) |
+		     qs_flag_if(datagram->has_zero_rtt, QS_SENT_ZERO_RTT);
 
 	if (datagram->kind == QS_RETRY)
 		return QS_SENT_RETRY;
