@@ -15,7 +15,6 @@ enum {
 	QS_AFTER_ANY_CID = 1 + QS_CID_MAX,      /* from here on, a short packet is ciphertext */
 	QS_AFTER_LONG_IDS = 2 * QS_CID_MAX + 6, /* from the first ID on: past both, and a length */
 	QS_DIGEST_BYTES = 24,
-	QS_SAMPLED_BYTE = 0x2b,   /* any value that is no usual filler */
 	QS_CLOSING_BYTES = 256,   /* at most, in a packet that closes a connection */
 	QS_CHECKS_PER_COUNT = 16, /* all CPUs share the counter, so few checks write to it */
 };
@@ -30,20 +29,23 @@ enum {
 	QS_WITNESS_CHECKSUM = 0x800000,
 };
 
-/* A copy has the same bytes, so it is in the sample if its original is. */
-QS_INLINE bool qs_is_sampled(__u32 byte_after_any_cid)
+/*
+ * A copy has the same bytes, so it is in the sample if its original is. The flow's key picks the
+ * value, so that no sender can put all its packets in the sample, where they cost far more. Keys
+ * are odd, which keeps out the zeros that stand for bytes that are missing.
+ */
+QS_INLINE bool qs_is_sampled(__u32 byte_after_any_cid, __u64 key)
 {
-	return !((byte_after_any_cid ^ QS_SAMPLED_BYTE) & qs_config.sample_mask);
+	return !((byte_after_any_cid ^ key) & qs_config.sample_mask);
 }
 
 /* Long headers are few, so 16 times as many of them are in the sample. */
-QS_INLINE bool qs_is_in_sample(qs_frame *frame, const struct qs_datagram *datagram)
+QS_INLINE bool qs_is_in_sample(qs_frame *frame, const struct qs_datagram *datagram, __u64 key)
 {
 	bool is_short = datagram->kind == QS_SHORT;
 	__u32 at = datagram->dcid_at + (is_short ? QS_CID_MAX : QS_AFTER_LONG_IDS);
 
-	return !((qs_peek(frame, at) >> 56 ^ QS_SAMPLED_BYTE) &
-		 qs_config.sample_mask >> 4 * !is_short);
+	return !((qs_peek(frame, at) >> 56 ^ key) & qs_config.sample_mask >> 4 * !is_short);
 }
 
 /* Tools that anonymize or make up captures write one byte over and over. */

@@ -50,10 +50,10 @@ QS_INLINE bool qs_fast_unknown(const __u8 *udp)
 }
 
 /* Whether duplicates.h wants to look the packet up. */
-QS_INLINE bool qs_fast_is_checked(const __u8 *quic, const __u8 *end)
+QS_INLINE bool qs_fast_is_checked(const __u8 *quic, const __u8 *end, __u64 key)
 {
 	return qs_config.dedup ||
-	       (quic + QS_AFTER_ANY_CID + 1 <= end && qs_is_sampled(quic[QS_AFTER_ANY_CID]));
+	       (quic + QS_AFTER_ANY_CID + 1 <= end && qs_is_sampled(quic[QS_AFTER_ANY_CID], key));
 }
 
 enum qs_fast_verdict {
@@ -101,7 +101,7 @@ QS_INLINE enum qs_fast_verdict qs_fast_udp(qs_frame *frame, struct qs_scratch *s
 		return QS_FAST_EARLY;
 	if (QS_UNLIKELY(!qs_fast_cid_matches(udp + 8, end, hot)))
 		return QS_FAST_OTHER;
-	if (QS_UNLIKELY(qs_fast_is_checked(udp + 8, end))) {
+	if (QS_UNLIKELY(qs_fast_is_checked(udp + 8, end, key))) {
 		qs_begin_plain(scratch, hot->key, side);
 
 		int verdict = qs_fast_check(frame, scratch, qs_distance(qs_frame_start(frame), udp),
@@ -162,11 +162,14 @@ QS_INLINE bool qs_fast_is_tag(const __u8 *type)
 
 QS_INLINE __u32 qs_fast_ip(const __u8 *type, const __u8 *end, struct qs_fast_udp *udp)
 {
-	if (QS_UNLIKELY(!qs_fast_is(type, QS_ETH_IPV4) && qs_fast_is_tag(type)))
-		type += qs_fast_is_tag(type + 4) ? 8 : 4;
-	if (QS_LIKELY(qs_fast_is(type, QS_ETH_IPV4)))
-		return qs_fast_ipv4(type + 2, end, udp);
-	return qs_fast_is(type, QS_ETH_IPV6) ? qs_fast_ipv6(type + 2, end, udp) : 0;
+	if (QS_UNLIKELY(!qs_fast_is(type, QS_ETH_IPV4))) {
+		QS_KEEP_APART();
+		if (qs_fast_is_tag(type))
+			type += qs_fast_is_tag(type + 4) ? 8 : 4;
+		if (!qs_fast_is(type, QS_ETH_IPV4))
+			return qs_fast_is(type, QS_ETH_IPV6) ? qs_fast_ipv6(type + 2, end, udp) : 0;
+	}
+	return qs_fast_ipv4(type + 2, end, udp);
 }
 
 /* Takes an Ethernet frame that is not segmented. Returns whether it is done with. */
@@ -183,7 +186,6 @@ QS_INLINE bool qs_fast_path(qs_frame *whole, struct qs_scratch *scratch)
 		QS_KEEP_APART();
 		return true;
 	}
-	QS_KEEP_APART();
 	if (qs_fast_ip(frame + 12, end, &udp) == QS_IP_TCP && !qs_config.tcp) {
 		qs_skip(QS_REASON_NOT_UDP);
 		return true;

@@ -120,7 +120,7 @@ QS_INLINE bool qs_handshake_path(qs_frame *frame, struct qs_scratch *scratch, __
 		return false;
 	if (!QS_IS_SLOT(slot))
 		qs_skip(slot - QS_UNROUTED(0));
-	else if (qs_is_in_sample(frame, &scratch->datagram))
+	else if (qs_is_in_sample(frame, &scratch->datagram, scratch->packet.key))
 		qs_notice_duplicate(frame, &scratch->packet, &scratch->datagram, slot);
 	return true;
 }

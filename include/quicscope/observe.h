@@ -153,7 +153,7 @@ QS_STEP int qs_measure(qs_frame *frame, const struct qs_packet *packet,
 	struct qs_hot *hot = qs_hot_at(slot, packet->side & 1);
 
 	QS_REQUIRE(hot);
-	if (!qs_config.dedup && qs_is_in_sample(frame, datagram))
+	if (!qs_config.dedup && qs_is_in_sample(frame, datagram, packet->key))
 		qs_notice_duplicate(frame, packet, datagram, slot);
 
 	__u32 silent_ticks = qs_count(hot, datagram->length);
@@ -236,7 +236,8 @@ QS_STEP int qs_take_ordinary(qs_frame *frame, struct qs_packet *packet, struct q
 		if (QS_UNLIKELY(length < sizeof(*copy) || length > qs_trusted_payload() ||
 				!qs_frame_copy(frame, packet->at + packet->taken, copy,
 					       sizeof(*copy)) ||
-				quic[0] & QS_LONG_HEADER || qs_is_sampled(quic[QS_AFTER_ANY_CID]) ||
+				quic[0] & QS_LONG_HEADER ||
+				qs_is_sampled(quic[QS_AFTER_ANY_CID], hot->key) ||
 				!qs_fast_cid_matches(quic, quic + sizeof(*copy), hot)))
 			break;
 		packet->taken += length;

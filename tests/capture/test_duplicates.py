@@ -9,7 +9,7 @@ import pytest
 
 from support import packets as p
 from support.captures import Frame, pcap
-from support.quic import EPOCH_US, HANDSHAKE, Connection, Datagram, frames
+from support.quic import EPOCH_US, HANDSHAKE, Connection, Datagram, frames, with_sampling_byte
 from support.reading import DIRECTIONS, Reader, Reading, assert_counts, assert_measured
 
 DATAGRAMS = Connection().whole()
@@ -102,8 +102,8 @@ def test_cut_long_headers_are_told_apart_by_a_checksum_or_kept(read: Reader, che
 
 @pytest.mark.parametrize("options", [[], ["--dedup"]])
 def test_blanked_payloads_are_no_copies(read: Reader, options: List[str]) -> None:
-    blanked = DATAGRAMS[:3] + [each._replace(payload=each.payload[:9].ljust(1200, b"\x2b"))
-                               for each in DATAGRAMS[3:]]
+    blanked = DATAGRAMS[:3] + [each._replace(payload=each.payload[:9].ljust(1200, bytes([n % 16])))
+                               for n, each in enumerate(DATAGRAMS[3:])]
     reading = read(frames(blanked), *options)
     assert_measured(reading.flow, blanked)
     assert_unnoticed(reading)
@@ -144,9 +144,23 @@ def test_one_flow_with_copies_spoils_no_other(read: Reader) -> None:
 
 
 def test_a_repeated_closing_packet_is_not_noticed(read: Reader) -> None:
-    last = DATAGRAMS[-1]
-    close = last._replace(payload=last.payload[:21] + b"\x2b" + last.payload[22:60])
-    assert_unnoticed(read(merged(frames(DATAGRAMS), *(copies([close], n) for n in range(1, 30)))))
+    last = DATAGRAMS[-1]._replace(payload=DATAGRAMS[-1].payload[:60])
+    for value in range(16):  # one of them is in the sample
+        repeats = (copies([with_sampling_byte(last, value)], n) for n in range(1, 30))
+        assert_unnoticed(read(merged(frames(DATAGRAMS), *repeats)))
+
+
+def test_no_value_puts_every_flow_in_the_sample(read: Reader) -> None:
+    """A flow whose packets are all in the sample costs many times as much."""
+    def is_sampled(port: int, value: int) -> bool:
+        whole = Connection(client_port=port, blocks=1).whole()
+        short = [with_sampling_byte(each, value) for each in whole[3:]]
+        return is_noted(read(merged(frames(whole[:3] + short), copies(short))).flow)
+
+    sampled = [[value for value in range(16) if is_sampled(port, value)]
+               for port in (50000, 50001, 50002)]
+    assert all(len(values) == 1 for values in sampled)
+    assert sampled.count(sampled[0]) < len(sampled)
 
 
 @pytest.mark.parametrize("percent", [0, 2])

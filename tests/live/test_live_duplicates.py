@@ -6,6 +6,7 @@ from live.rig import Wire, assert_bits_read
 from live.test_traffic import TRAFFIC, exchange, in_bursts
 from support.netns import connect
 from support.packets import ethernet, vlan
+from support.quic import with_sampling_byte
 from support.reading import assert_counts
 
 pytestmark = pytest.mark.root
@@ -15,7 +16,9 @@ def mirror(wire: Wire, options: str):
     connect(wire.far, "far1", wire.near, "near1")
     observer = wire.observe(f"-i near0 -i near1 {options}")
     with wire.far.packet_socket("far0") as one, wire.far.packet_socket("far1") as other:
-        for each in TRAFFIC:
+        for n, each in enumerate(TRAFFIC):
+            if n >= 3:  # whatever the flow's key, some are then in the sample
+                each = with_sampling_byte(each, n % 256)
             one.send(ethernet(each.packet()))
             other.send(ethernet(vlan(each.packet())))
     return observer

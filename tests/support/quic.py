@@ -117,3 +117,9 @@ class Connection:
 
     def whole(self) -> List[Datagram]:
         return self.handshake() + self.transfer()
+
+
+def with_sampling_byte(datagram: Datagram, value: int) -> Datagram:
+    """Sets the byte of a short-header packet that decides whether copies of it are looked for."""
+    payload = datagram.payload
+    return datagram._replace(payload=payload[:21] + bytes([value]) + payload[22:])
