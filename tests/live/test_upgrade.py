@@ -13,7 +13,7 @@ from support import quic
 from support.ipfix import dissect, drain
 from support.netns import wait_for
 from support.quic import Connection
-from support.reading import Reading, assert_counts, parse
+from support.reading import DIRECTIONS, Reading, assert_counts, parse
 from views.common import Terminal
 
 pytestmark = pytest.mark.root
@@ -22,8 +22,11 @@ TRAFFIC = Connection().whole()
 WINDOW = 32
 # Layout 1's release always allowed for losses that L has yet to report. After a second of silence
 # there are none, so a test that is slow gets the path's true figures in place of that release's.
-AT_REST = {"end_to_end": quic.END_TO_END_LOSS,
-           "downstream": 1 - (1 - quic.END_TO_END_LOSS) / (1 - quic.UPSTREAM_LOSS)}
+AT_REST = {
+    "end_to_end": pytest.approx(quic.END_TO_END_LOSS, abs=0.001),
+    "downstream": pytest.approx(1 - (1 - quic.END_TO_END_LOSS) / (1 - quic.UPSTREAM_LOSS),
+                                abs=0.001),
+}
 
 
 def in_whole_windows() -> list[quic.Datagram]:
@@ -57,15 +60,17 @@ def assert_kept(before: object, after: object, path: str) -> None:
     elif path.endswith(".notes") and isinstance(before, list) and isinstance(after, list):
         # Layout 1 judged pauses by the flow, and gave this note to steady flows too.
         assert set(after) - {"app_limited"} == set(before) - {"app_limited"}, path
-    elif path.endswith(tuple(AT_REST)) and after != before:
-        assert after == pytest.approx(AT_REST[path.split(".")[-1]], abs=0.001), path
     else:
         assert after == before, path
 
 
 def assert_same_figures(before: Reading, after: Reading) -> None:
-    for key in "client", "server", "version", "to_server", "to_client":
-        assert_kept(before.flow[key], after.flow[key], key)
+    expected = copy.deepcopy(before.flow)
+    if round(after.summary["time"] - after.flow["end"], 6) >= 1:
+        for direction in DIRECTIONS:
+            expected[direction]["loss"] |= AT_REST
+    for key in "client", "server", "version", *DIRECTIONS:
+        assert_kept(expected[key], after.flow[key], key)
     for key in "datagrams", "flows_ended", "max_flows":
         assert after.summary[key] == before.summary[key]
     assert after.summary["skipped"]["not_quic"] == before.summary["skipped"]["not_quic"] > 0
