@@ -44,7 +44,10 @@
 #define QS_KEEP_APART() __asm__ volatile("" ::: "memory")
 /* The same, and it also forgets the addresses that it has worked out from three pointers. */
 #define QS_NEXT_PART(a, b, c) __asm__ volatile("" : "+r"(a), "+r"(b), "+r"(c)::"memory")
+/* The same as QS_KEEP_APART(), and it also forgets what a local struct holds. */
+#define QS_FORGET(pointer) __asm__ volatile("" ::"r"(pointer) : "memory")
 
+#define QS_CACHE_LINE 64
 #define QS_MS 1000U        /* in microseconds */
 #define QS_SECOND 1000000U /* in microseconds */
 
@@ -107,7 +110,7 @@ QS_INLINE void qs_prefetch(const void *memory)
 QS_INLINE void qs_prefetch_span(const void *memory, __u32 size)
 {
 #pragma GCC unroll 16
-	for (__u32 at = 0; at < size; at += 64)
+	for (__u32 at = 0; at < size; at += QS_CACHE_LINE)
 		qs_prefetch((const char *)memory + at);
 	qs_prefetch((const char *)memory + size - 1);
 }

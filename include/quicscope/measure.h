@@ -23,27 +23,33 @@ QS_STEP int qs_emit_rtts(const struct qs_moment *moment, __u32 slot, __u32 sourc
 	return 0;
 }
 
-QS_STEP int qs_set_moment(struct qs_moment *moment, const struct qs_hot *hot,
-			  const struct qs_hot *peer, struct qs_estimators *own, __u32 slot)
+QS_STEP int qs_copy_handshake_rtt(struct qs_estimators *own, __u32 slot)
 {
-	QS_REQUIRE(moment && hot && peer && own);
+	const struct qs_connection *connection = qs_connection_at(slot);
+
+	QS_REQUIRE(own && connection);
+	own->handshake_us = qs_handshake_rtt_us(&connection->handshake);
+	if (own->handshake_us)
+		own->spin.pauses.path_us = own->handshake_us;
+	return 0;
+}
+
+QS_INLINE void qs_set_moment(struct qs_moment *moment, const struct qs_hot *hot,
+			     const struct qs_hot *peer, struct qs_estimators *own, __u32 slot)
+{
+	moment->now_us = qs_now_us();
+	QS_KEEP_APART();
+
 	__s32 peer_silent = (__s32)(hot->tick - peer->tick);
 
-	moment->now_us = qs_now_us();
 	moment->from_server = hot->direction == QS_TO_CLIENT;
 	moment->both_ways = qs_has_short_packets(peer) && !hot->unpaired &&
 			    (peer_silent < 0 || qs_ticks_to_us(peer_silent) < QS_BOTH_WAYS_US ||
 			     (__u32)peer_silent <= 2 * moment->silent_ticks);
-	if (!own->handshake_us && !hot->cid_guessed && own->spin.periods < 2) {
-		const struct qs_connection *connection = qs_connection_at(slot);
-
-		if (connection)
-			own->handshake_us = qs_handshake_rtt_us(&connection->handshake);
-		if (own->handshake_us)
-			own->spin.pauses.path_us = own->handshake_us;
-	}
+	if (!own->handshake_us && !hot->cid_guessed && own->spin.periods < 2)
+		qs_copy_handshake_rtt(own, slot);
 	moment->handshake_us = own->handshake_us;
-	return 0;
+	QS_KEEP_APART();
 }
 
 QS_STEP int qs_measure_trains(__u32 slot, __u32 side, __u32 both_ways)
@@ -120,6 +126,18 @@ QS_STEP int qs_emit_block(struct qs_square *square, __u32 slot, __u32 direction,
 	return 0;
 }
 
+QS_STEP int qs_emit_blocks(const struct qs_hot *hot, struct qs_cold *cold, __u32 slot)
+{
+	QS_REQUIRE(hot && cold && !cold->offload.merged);
+	struct qs_estimators *own = &cold->estimators;
+	__u32 candidates = qs_candidate_signals(&hot->bits, own);
+
+	qs_emit_block(&own->q, slot, hot->direction, QS_SIGNAL_Q, candidates);
+	if (!qs_trains_in_use(&hot->bits))
+		qs_emit_block(&own->r, slot, hot->direction, QS_SIGNAL_R, candidates);
+	return 0;
+}
+
 /* Closes the window of a direction, full or not. */
 QS_STEP int qs_close_window(__u32 slot, __u32 side)
 {
@@ -134,12 +152,9 @@ QS_STEP int qs_close_window(__u32 slot, __u32 side)
 	/* A direction that has never had a spin edge cannot have a valid spin bit either. */
 	if (!qs_window_close(&hot->bits, own, hot->tick, hot->datagrams) && !hot->bits.edges.count)
 		return 0;
-	own->candidates = qs_candidate_signals(&hot->bits, own);
-	if (qs_config.samples && !cold->offload.merged) {
-		qs_emit_block(&own->q, slot, hot->direction, QS_SIGNAL_Q, own->candidates);
-		if (!qs_trains_in_use(&hot->bits))
-			qs_emit_block(&own->r, slot, hot->direction, QS_SIGNAL_R, own->candidates);
-	}
+	own->r_or_t = qs_is_r_or_t(&hot->bits, own);
+	if (qs_config.samples)
+		qs_emit_blocks(hot, cold, slot);
 	return 0;
 }
 

@@ -266,7 +266,7 @@ static void convert_side(const struct layout1_hot *old_hot, const struct layout1
 		own->flight = flight_of(&old->lag);
 		own->matching = matching_of(old);
 	}
-	own->candidates = old_hot->signals;
+	own->r_or_t = old_hot->signals & (QS_HAS(R) | QS_HAS(T));
 }
 
 /* Layout 1 kept one flight of each end, and whether it was repeated. */

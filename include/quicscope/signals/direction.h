@@ -33,7 +33,7 @@ struct qs_estimators {
 	struct qs_spin spin;
 	__u32 handshake_us; /* a copy, which saves each edge a cache line */
 	bool l_late;        /* `l` was not counted from the start of the connection */
-	__u8 candidates;    /* qs_candidate_signals() after the latest window */
+	bool r_or_t;        /* qs_is_r_or_t() after the latest window */
 	enum qs_signal rtt_source[QS_SPANS];
 	struct qs_losses l;
 	struct qs_echoes e;
@@ -86,6 +86,11 @@ QS_INLINE void qs_watch_spin(struct qs_bits *bits, __u32 packet_bits)
 {
 	bits->watch |= qs_config.place[QS_SIGNAL_SPIN];
 	bits->expect = packet_bits & qs_config.place[QS_SIGNAL_SPIN];
+}
+
+QS_INLINE void qs_watch_latest_spin(struct qs_bits *bits)
+{
+	qs_watch_spin(bits, -(qs_history(bits, QS_SIGNAL_SPIN) & 1));
 }
 
 /* Takes the three bits of a packet. Returns the places that have to be timed. */

@@ -205,14 +205,12 @@ QS_STEP int qs_matching_has_gap(const struct qs_matching *matching,
  * is reported. If Q showed a part, the rest was lost at the same place.
  */
 QS_STEP int qs_matching_outage(struct qs_matching *matching, const struct qs_settled *settled,
-			       __u32 marks, __u32 surplus)
+			       __u32 dense, __u32 surplus)
 {
 	QS_REQUIRE(matching && settled);
-	bool dense = 4 * marks >= 3 * (settled->sent - settled->missing);
 	__u32 outage = matching->outage, pair = 2 * settled->length;
 
-	if (dense || outage)
-		surplus += matching->surplus;
+	surplus += matching->surplus;
 	matching->surplus = qs_min(surplus, 0xffff);
 	if (dense) {
 		matching->outage =
@@ -221,7 +219,7 @@ QS_STEP int qs_matching_outage(struct qs_matching *matching, const struct qs_set
 				: QS_OUTAGE_UNSEEN;
 		return 0;
 	}
-	QS_REQUIRE(outage && pair);
+	QS_REQUIRE(pair);
 	matching->outage = matching->surplus = 0;
 
 	__u32 hidden = (surplus + pair / 2) / pair * pair;
@@ -267,7 +265,13 @@ QS_INLINE void qs_matching_settle(struct qs_matching *matching, const struct qs_
 	matching->pending = qs_min(pending - matched, 0xffff);
 	if (matching->pending && !matching->outage)
 		qs_matching_expire(matching, settled, matching->pending);
-	qs_matching_outage(matching, settled, marks, marks - matched);
+
+	bool dense = 4 * marks >= 3 * (settled->sent - settled->missing);
+
+	if (dense || matching->outage)
+		qs_matching_outage(matching, settled, dense, marks - matched);
+	else
+		matching->surplus = qs_min(marks - matched, 0xffff);
 }
 
 /* Follows qs_matching_settle(). */

@@ -176,7 +176,8 @@ QS_STEP int qs_square_settle(struct qs_square *square)
 
 QS_INLINE void qs_square_flip(struct qs_square *square)
 {
-	qs_square_settle(square);
+	if (square->previous_is)
+		qs_square_settle(square);
 	square->previous = square->count;
 	square->previous_is = square->current_is;
 	square->current_is = QS_BLOCK_RAGGED;

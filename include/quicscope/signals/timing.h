@@ -86,7 +86,7 @@ QS_INLINE bool qs_time_spin(struct qs_bits *bits, struct qs_estimators *own,
 		if (bits->windows || change->moment.handshake_us)
 			bits->watch &= ~qs_config.place[QS_SIGNAL_SPIN];
 		else
-			qs_watch_spin(bits, history & 1 ? qs_config.place[QS_SIGNAL_SPIN] : 0);
+			qs_watch_latest_spin(bits);
 	} else if (found) {
 		qs_keep_spin_samples(own, change, tick);
 	}

@@ -1,6 +1,6 @@
 /*
- * Decides which signals are valid. qs_candidate_signals() weighs one direction, and steers the
- * packets' path. Only the loader sees both directions at rest, so the last word is with the two
+ * Decides which signals are valid. qs_candidate_signals() weighs one direction, and its parts steer
+ * the packets' path. Only the loader sees both directions at rest, so the last word is with the two
  * functions at the end of this file: records and maps name what they return.
  */
 #pragma once
@@ -59,6 +59,21 @@ QS_INLINE bool qs_is_l(const struct qs_bits *bits, const struct qs_estimators *o
 	       !qs_may_be_trains(own);
 }
 
+QS_INLINE bool qs_is_q(const struct qs_bits *bits, const struct qs_estimators *own)
+{
+	return qs_is_orderly(bits, QS_SIGNAL_Q) && qs_square_proven(&own->q);
+}
+
+/* Whether the direction sends R, or T where qs_trains_in_use(). */
+QS_INLINE bool qs_is_r_or_t(const struct qs_bits *bits, const struct qs_estimators *own)
+{
+	if (qs_trains_in_use(bits))
+		return own->t.proven && own->spin.proven &&
+		       bits->found & qs_config.place[QS_SIGNAL_T];
+	return qs_reflection_valid(&own->r) && qs_is_orderly(bits, QS_SIGNAL_R) &&
+	       (qs_config.fixed_layout || qs_is_q(bits, own));
+}
+
 /* Returns 1 << enum qs_signal for each. */
 QS_STEP __u32 qs_candidate_signals(const struct qs_bits *bits, const struct qs_estimators *own)
 {
@@ -70,16 +85,10 @@ QS_STEP __u32 qs_candidate_signals(const struct qs_bits *bits, const struct qs_e
 	if (own->delay.established || own->rtt_source[QS_WHOLE] == QS_SIGNAL_DELAY ||
 	    own->rtt_source[QS_HALF] == QS_SIGNAL_DELAY)
 		found |= QS_HAS(DELAY);
-	if (qs_is_orderly(bits, QS_SIGNAL_Q) && qs_square_proven(&own->q))
+	if (qs_is_q(bits, own))
 		found |= QS_HAS(Q);
-	if (qs_trains_in_use(bits)) {
-		if (found & QS_HAS(SPIN) && own->t.proven &&
-		    bits->found & qs_config.place[QS_SIGNAL_T])
-			found |= QS_HAS(T);
-	} else if (qs_is_orderly(bits, QS_SIGNAL_R) && qs_reflection_valid(&own->r) &&
-		   (qs_config.fixed_layout || found & QS_HAS(Q))) {
-		found |= QS_HAS(R);
-	}
+	if (qs_is_r_or_t(bits, own))
+		found |= qs_trains_in_use(bits) ? QS_HAS(T) : QS_HAS(R);
 	if (qs_is_l(bits, own, found))
 		found |= QS_HAS(L);
 	if (qs_is_orderly(bits, QS_SIGNAL_E) && qs_is_sparse(own->e.marks, own->e.packets) &&

@@ -115,16 +115,15 @@ QS_INLINE void qs_window_square(struct qs_square *square, const struct qs_window
 		qs_square_feed(square, bits, window->count);
 }
 
-QS_STEP int qs_window_marks(const struct qs_bits *bits, struct qs_estimators *own,
-			    const struct qs_window *window)
+QS_INLINE void qs_window_marks(const struct qs_bits *bits, struct qs_estimators *own,
+			       const struct qs_window *window)
 {
-	QS_REQUIRE(bits && own && window);
 	__u32 l = qs_config.place[QS_SIGNAL_L], e = qs_config.place[QS_SIGNAL_E];
 	/* When protection or grease sets in, the neighbouring bit shows it at once. */
 	bool guessing = !qs_config.fixed_layout;
 	bool doubtful = guessing && window->noisy & qs_config.place[QS_SIGNAL_Q];
 
-	if (window->spoiled & l || (guessing && own->candidates & (QS_HAS(R) | QS_HAS(T)))) {
+	if (window->spoiled & l || (guessing && own->r_or_t)) {
 		own->l = (struct qs_losses){ 0 };
 		own->l_late = true;
 	} else if (window->signal & l && !doubtful) {
@@ -135,7 +134,6 @@ QS_STEP int qs_window_marks(const struct qs_bits *bits, struct qs_estimators *ow
 		own->e = (struct qs_echoes){ 0 };
 	else if (window->signal & e)
 		qs_echoes_feed(&own->e, qs_history(bits, QS_SIGNAL_E), window->count & 63);
-	return 0;
 }
 
 QS_INLINE void qs_window_reflection(struct qs_bits *bits, struct qs_estimators *own,
@@ -179,9 +177,9 @@ QS_STEP int qs_window_match(struct qs_estimators *own, const struct qs_window *w
 	if (window->before.lost > 0 && window->before.expected)
 		settled.usual_x16 = 16ULL * settled.length * (__u32)window->before.lost /
 				    window->before.expected;
-	QS_KEEP_APART();
+	QS_FORGET(&settled);
 	qs_matching_settle(&own->matching, &settled);
-	QS_KEEP_APART();
+	QS_FORGET(&settled);
 	qs_matching_advance(&own->matching, &settled);
 	return 0;
 }
@@ -228,7 +226,7 @@ QS_INLINE bool qs_window_close(struct qs_bits *bits, struct qs_estimators *own, 
 	qs_window_weigh(bits, &window);
 	if (!(bits->watch & spin) &&
 	    (window.still & spin || !(bits->windows % QS_SPIN_RETRY_WINDOWS)))
-		qs_watch_spin(bits, qs_history(bits, QS_SIGNAL_SPIN) & 1 ? spin : 0);
+		qs_watch_latest_spin(bits);
 	if (!((window.signal | window.spoiled) & ~spin) && !qs_trains_counted(bits))
 		return false;
 	/* Q that goes on as before leaves nothing to decide. */
@@ -239,7 +237,9 @@ QS_INLINE bool qs_window_close(struct qs_bits *bits, struct qs_estimators *own, 
 	window.before = own->q.tally;
 	qs_window_square(&own->q, &window, qs_config.place[QS_SIGNAL_Q],
 			 qs_history(bits, QS_SIGNAL_Q));
+	QS_FORGET(&window);
 	qs_window_marks(bits, own, &window);
+	QS_FORGET(&window);
 	qs_window_reflection(bits, own, &window);
 	qs_window_q_and_l(bits, own, &window);
 	return true;
