@@ -21,4 +21,4 @@ $(FUZZERS): fuzz-%: build/fuzz/fuzz_% build/fuzz/corpus/seeded
 	@nice -n 19 $< -max_total_time=$(FUZZ_SECONDS) -timeout=60 -close_fd_mask=3 \
 		-artifact_prefix=build/fuzz/$*- build/fuzz/corpus/$* > build/fuzz/$*.log 2>&1 || \
 		{ tail -n 60 build/fuzz/$*.log; false; }
-	@echo "$*: $$(tail -n 1 build/fuzz/$*.log), no finding"
+	@echo "$*: $$(grep -a '^Done ' build/fuzz/$*.log), no finding"

@@ -104,9 +104,9 @@ struct qs_cold {
 	__u8 small_duplicate; /* a hash of the latest small one; 0: none */
 };
 
-_Static_assert(sizeof(struct qs_flow) == 64, "a cache line");
-_Static_assert(sizeof(struct qs_connection) == 64, "a cache line");
-_Static_assert(sizeof(struct qs_hot) == 64, "a cache line");
+_Static_assert(sizeof(struct qs_flow) == QS_CACHE_LINE, "a cache line");
+_Static_assert(sizeof(struct qs_connection) == QS_CACHE_LINE, "a cache line");
+_Static_assert(sizeof(struct qs_hot) == QS_CACHE_LINE, "a cache line");
 _Static_assert(sizeof(struct qs_cold) <= 360, "most of a flow's memory");
 
 /* Where a packet was seen: an interface's index, and whether it was leaving by it or arriving. */

@@ -166,15 +166,13 @@ QS_INLINE void fetch_rest(const struct expected *packet)
 	uint32_t slot;
 	const struct qs_hot *hot = qs_fast_find(packet->key, packet->side, &slot);
 
-	if (hot && hot->key != packet->key) {
-		qs_prefetch(qs_flow_at(slot));
-		qs_prefetch(qs_connection_at(slot));
-	}
+	if (hot && hot->key != packet->key)
+		table_prefetch_identity(&host.engine.table, slot);
 	if (!hot || (hot->bits.filled < QS_WINDOW - 1 &&
 		     !((packet->bits ^ hot->bits.expect) & hot->bits.watch)))
 		return;
 	qs_prefetch(qs_hot_at(slot, !packet->side));
-	qs_prefetch_span(table_cold(&host.engine.table, slot, 0), 2 * sizeof(struct qs_cold));
+	table_prefetch_cold(&host.engine.table, slot);
 }
 
 static void expect(struct engine *engine, const uint8_t *bytes, uint32_t captured)
@@ -191,10 +189,8 @@ static void expect(struct engine *engine, const uint8_t *bytes, uint32_t capture
 	*packet = (struct expected){ qs_key(udp.source_hash, udp.destination_hash),
 				     qs_side(udp.source_hash, udp.destination_hash),
 				     qs_short_bits(udp.at[8]) };
-	if (udp.at[8] & QS_LONG_HEADER) {
-		qs_prefetch(qs_flow_at(qs_home_slot(packet->key)));
-		qs_prefetch(qs_connection_at(qs_home_slot(packet->key)));
-	}
+	if (udp.at[8] & QS_LONG_HEADER)
+		table_prefetch_identity(&host.engine.table, qs_home_slot(packet->key));
 	qs_prefetch(qs_bucket_at(qs_bucket_of(packet->key, 0)));
 	qs_prefetch(qs_hot_at(qs_home_slot(packet->key), packet->side));
 }
@@ -274,7 +270,7 @@ struct engine *host_engine_open(uint32_t max_flows)
 			madvise(memory, array_size(array), MADV_HUGEPAGE);
 		host.engine.table.arrays[array] = memory;
 	}
-	host.digests = memset(allocate_aligned(CACHE_LINE, digest_bytes), 0, digest_bytes);
+	host.digests = memset(allocate_aligned(QS_CACHE_LINE, digest_bytes), 0, digest_bytes);
 	host.engine.table.cold_places = allocate(table_slots(), sizeof(uint32_t));
 	host.engine.table.control->max_flows = max_flows;
 	return &host.engine;

@@ -96,12 +96,11 @@ bool table_is_retired(const struct table *table, uint32_t slot)
 
 void table_prefetch(const struct table *table, uint32_t slot)
 {
-	__builtin_prefetch(&table->flows[slot]);
-	__builtin_prefetch(&table->connections[slot]);
+	table_prefetch_identity(table, slot);
 	__builtin_prefetch(table_hot(table, slot, 0));
 	__builtin_prefetch(table_hot(table, slot, 1));
 	qs_prefetch_span(&table->ledgers[slot], sizeof(struct qs_ledger));
-	qs_prefetch_span(table_cold(table, slot, 0), 2 * sizeof(struct qs_cold));
+	table_prefetch_cold(table, slot);
 }
 
 /* Most flows write a word or two of their estimators, and the other lines may stay clean. */

@@ -7,8 +7,6 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define CACHE_LINE 64
-
 enum table_array {
 	TABLE_CONTROL,
 	TABLE_BUCKETS,
@@ -58,6 +56,18 @@ static inline struct qs_cold *table_cold(const struct table *table, uint32_t slo
 {
 	return &table->cold[qs_cold_index(table->cold_places ? table->cold_places[slot] : slot,
 					  side)];
+}
+
+/* These two are inlined because GCC drops the call of a function that only prefetches. */
+QS_INLINE void table_prefetch_identity(const struct table *table, uint32_t slot)
+{
+	qs_prefetch(&table->flows[slot]);
+	qs_prefetch(&table->connections[slot]);
+}
+
+QS_INLINE void table_prefetch_cold(const struct table *table, uint32_t slot)
+{
+	qs_prefetch_span(table_cold(table, slot, 0), 2 * sizeof(struct qs_cold));
 }
 
 /* False while a packet is still opening the flow. */

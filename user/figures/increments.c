@@ -274,7 +274,7 @@ QS_INLINE void prefetch_active(const struct follower *follower, uint32_t slot, u
 		return;
 	if (flow->tracker)
 		qs_prefetch_span(flow->tracker, sizeof(struct tracker));
-	qs_prefetch_span(table_cold(table, slot, 0), 2 * sizeof(struct qs_cold));
+	table_prefetch_cold(table, slot);
 	__builtin_prefetch(&table->connections[slot]);
 }
 

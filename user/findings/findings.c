@@ -138,10 +138,10 @@ void findings_end_round(struct findings *findings, uint64_t time_us)
 		voting_include(findings->voting, findings->entries[i]->group);
 	count = voting_end_round(findings->voting, &groups);
 	for (size_t i = 0; i < count; i++) {
-		if (i + 2 < count) {
+		if (i + 2 < count)
 			__builtin_prefetch(&groups[i + 2]->watch);
+		if (i + 1 < count)
 			detector_prefetch(groups[i + 1]->watch);
-		}
 		check_group(findings, groups[i], time_us);
 	}
 	update_open(findings);

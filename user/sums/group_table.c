@@ -111,7 +111,7 @@ struct group *group_table_get(struct group_table *table, const struct endpoint *
 const struct group *group_table_prefetch(const struct group_table *table, const __u32 address[4])
 {
 	const struct group *group =
-		table->count ? place_of(table, prefix_key(address))->group : NULL;
+		table->of_kind[GROUP_PREFIX] ? place_of(table, prefix_key(address))->group : NULL;
 
 	if (group) {
 		qs_prefetch_span(group, offsetof(struct group, step.loss));

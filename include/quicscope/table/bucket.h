@@ -61,9 +61,14 @@ QS_INLINE __u32 qs_tag_shift(__u32 lane)
 	return lane / 4 * 16;
 }
 
+QS_INLINE __u32 qs_tag_in_word(__u64 word, __u32 lane)
+{
+	return (__u16)(word >> qs_tag_shift(lane));
+}
+
 QS_INLINE __u32 qs_tag_in(const struct qs_bucket *bucket, __u32 lane)
 {
-	return (__u16)(QS_READ_ONCE(bucket->tags[lane % 4]) >> qs_tag_shift(lane));
+	return qs_tag_in_word(QS_READ_ONCE(bucket->tags[lane % 4]), lane);
 }
 
 /* The lanes that hold `tag`, one bit each, found without a branch. */

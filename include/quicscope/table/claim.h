@@ -33,7 +33,7 @@ QS_INLINE __u32 qs_try_lane(__u64 key, __u32 probe)
 	__u64 *word = &bucket->tags[lane & 3], old = QS_READ_ONCE(*word);
 	__u64 tagged = old | qs_tag(key) << qs_tag_shift(lane);
 
-	if (old >> qs_tag_shift(lane) & 0xffff || QS_COMPARE_AND_SWAP(word, old, tagged) != old)
+	if (qs_tag_in_word(old, lane) || QS_COMPARE_AND_SWAP(word, old, tagged) != old)
 		return QS_NO_SLOT;
 	return index * QS_LANES + lane;
 }
