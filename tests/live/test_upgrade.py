@@ -86,7 +86,8 @@ def pin_a_flow(old: Wire, pin: Path) -> Reading:
 def test_viewers_read_the_old_maps_and_leave_them_alone(wire: Wire, old: Wire, pin: Path):
     before = pin_a_flow(old, pin)
     assert_same_figures(before, read(wire, "show", pin))
-    assert_same_figures(before, read(old, "show", pin))
+    again = read(old, "show", pin).flow
+    assert all(again[direction] == before.flow[direction] for direction in DIRECTIONS)
     last = read(wire, "detach", pin)
     assert last.flow["final"] and not pin.exists()
     assert_counts(last.flow, in_whole_windows())
