@@ -34,7 +34,7 @@ struct qs_config {
 	bool hello;
 	bool dedup;
 	__u8 sample_mask; /* one short header in this many, plus one, is checked for being a copy */
-	__u8 padding;
+	bool migrating;   /* the loader adds what older maps have counted to counts in use */
 	__u8 ports[65536 / 8]; /* bitmap: where flows are picked up midway */
 };
 

@@ -109,6 +109,18 @@ _Static_assert(sizeof(struct qs_connection) == QS_CACHE_LINE, "a cache line");
 _Static_assert(sizeof(struct qs_hot) == QS_CACHE_LINE, "a cache line");
 _Static_assert(sizeof(struct qs_cold) <= 360, "most of a flow's memory");
 
+/* A plain addition could undo one that the loader makes at the same moment. */
+QS_INLINE void qs_add_counts(struct qs_hot *hot, __u32 datagrams, __u32 bytes)
+{
+	if (QS_UNLIKELY(qs_config.migrating)) {
+		__sync_fetch_and_add(&hot->datagrams, datagrams);
+		__sync_fetch_and_add(&hot->bytes, bytes);
+	} else {
+		hot->datagrams += datagrams;
+		hot->bytes += bytes;
+	}
+}
+
 /* Where a packet was seen: an interface's index, and whether it was leaving by it or arriving. */
 QS_INLINE __u32 qs_hook(__u32 ifindex, bool leaving)
 {

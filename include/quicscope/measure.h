@@ -178,8 +178,8 @@ QS_INLINE __u32 qs_count(struct qs_hot *hot, __u32 length)
 	__u32 tick = qs_tick(), silent_ticks = tick - hot->tick;
 
 	hot->tick = tick;
-	hot->datagrams++;
-	hot->bytes += length;
+	QS_KEEP_APART(); /* the sweep trusts the tick once there is a count */
+	qs_add_counts(hot, 1, length);
 	return silent_ticks;
 }
 

@@ -174,6 +174,7 @@ def test_packets_between_the_copy_and_the_swap_count(wire: Wire, old: Wire, pin:
         wire.carry(TRAFFIC[700:900] + late[:900])
         os.kill(int(trace.read_text().split()[0]), signal.SIGCONT)
         observer = starting.result()
+    wait_for(lambda: len(read(wire, "show", pin).flows) == 2, "the flow that began meanwhile")
     wire.carry(TRAFFIC[900:] + late[900:])
     observer.stop()
     flows = sorted(read(wire, "detach", pin).flows, key=lambda flow: flow["client_port"])

@@ -64,6 +64,7 @@ static int resume(struct observer *observer, const struct options *options)
 			options->pin);
 	table_size_for(observer->kernel->max_flows);
 	memcpy(qs_config.seed, pinned.seed, sizeof(pinned.seed));
+	qs_config.migrating = observer->migration;
 	return 0;
 }
 

@@ -90,8 +90,7 @@ QS_INLINE void qs_hand_over_held(struct qs_unknown_id *unknown, __u32 slot, __u3
 	if (!QS_IS_SLOT(slot) || !hot || !unknown->datagrams)
 		return;
 	hot->tick = qs_tick();
-	hot->datagrams += unknown->datagrams - 1;
-	hot->bytes += unknown->bytes - length;
+	qs_add_counts(hot, unknown->datagrams - 1, unknown->bytes - length);
 	*unknown = (struct qs_unknown_id){ 0 };
 }
 
