@@ -15,25 +15,42 @@ from support.packets import ethernet
 RATE = 50_000
 SECONDS = 15  # flows end after 10, so that ending them counts too
 BATCH = 100
-SOURCE_ADDRESS = slice(26, 30)
+# After a stall, the sender catches up within quicscope's limit of 120,000 Initials a second.
+CATCH_UP, BURST_SECONDS = 1.15, 0.04
+SOURCE_ADDRESS = 26
+
+
+class Vector(ctypes.Structure):
+    _fields_ = [("base", ctypes.c_void_p), ("length", ctypes.c_size_t)]
+
+
+class Message(ctypes.Structure):
+    """struct mmsghdr. Python has no sendmmsg(), and a call for each frame can fall behind."""
+    _fields_ = [("name", ctypes.c_void_p), ("name_length", ctypes.c_uint),
+                ("vectors", ctypes.POINTER(Vector)), ("vector_count", ctypes.c_size_t),
+                ("control", ctypes.c_void_p), ("control_length", ctypes.c_size_t),
+                ("flags", ctypes.c_size_t), ("sent", ctypes.c_uint)]
 
 
 def offer() -> float:
     """Returns the seconds that it took. Only the address differs; the loader caches no keys."""
-    flight = [bytearray(ethernet(each.packet()))
-              for each in Client().initials(client_hello(padding=1700))]
+    flight = [ethernet(each.packet()) for each in Client().initials(client_hello(padding=1700))]
+    frames = [ctypes.create_string_buffer(frame, len(frame)) for frame in flight * BATCH]
+    addresses = [ctypes.c_uint32.from_buffer(frame, SOURCE_ADDRESS) for frame in frames]
+    messages = (Message * len(frames))(*(
+        Message(vectors=ctypes.pointer(Vector(ctypes.addressof(frame), len(frame))), vector_count=1)
+        for frame in frames))
+    libc = ctypes.CDLL(None)
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as feed:
         feed.bind(("feed0", 0))
-        began = time.monotonic()
+        began = earliest = time.monotonic()
         for first in range(0, RATE * SECONDS, BATCH):
-            time.sleep(max(0.0, began + first / RATE - time.monotonic()))
-            for client in range(first, first + BATCH):
-                for frame in flight:
-                    frame[SOURCE_ADDRESS] = (10 << 24 | client).to_bytes(4, "big")
-                    try:
-                        feed.send(frame)
-                    except OSError:  # the veth's ring is full, and the hello counts as missed
-                        pass
+            for n, address in enumerate(addresses):
+                address.value = socket.htonl(10 << 24 | first + n // len(flight))
+            time.sleep(max(0.0, max(earliest, began + first / RATE) - time.monotonic()))
+            earliest = max(earliest, time.monotonic() - BURST_SECONDS) + BATCH / RATE / CATCH_UP
+            # If the veth's ring is full, the rest is not sent, and those hellos count as missed.
+            libc.sendmmsg(feed.fileno(), messages, len(messages), 0)
         return time.monotonic() - began
 
 
