@@ -5,12 +5,13 @@
 import json
 import re
 import socket
+import statistics
 import subprocess
 import urllib.parse
 import urllib.request
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any, Callable, Iterator
 
 import pytest
 from support.netns import WAIT_SECONDS, Namespace, Network, connect, wait_for
@@ -21,15 +22,23 @@ DEPLOY = ROOT / "deploy"
 SO_NO_CHECK = 11
 # One-way delay in microseconds; one packet in so many is lost to the server, and to the client.
 WIRES = [(2000, 200, 100), (10000, 50, 25), (4000, 100, 125)]
+BETWEEN = 1  # the wire from A to B
 RTT_MS = 20
+RTT_ERROR_MS = 1
 LOSS = {"to_server": 0.02, "to_client": 0.04}
 ENDS = ("10.0.0.1", 50000), ("10.0.2.2", 443)
+
+
+def whole_lines(file: Path) -> str:
+    """Of a file that is still being written."""
+    return file.read_text().rpartition("\n")[0] + "\n"
 
 
 @dataclass
 class Fleet:
     monitor: Namespace
     records: list[Path]
+    edges: Path  # what lossy_path prints
 
     def api(self, route: str, **parameters: str) -> Any:
         url = f"http://127.0.0.1:9090/api/v1/{route}?{urllib.parse.urlencode(parameters)}"
@@ -50,6 +59,23 @@ class Fleet:
                 "min(increase(quicscope_loss_measured_packets_total[5m])) > 15000"))
         except OSError:
             return False
+
+    def true_rtt_ms(self) -> float:
+        """The mean time that spin edges have really taken from A to B and back."""
+        edges = [list(map(int, line.split())) for line in whole_lines(self.edges).splitlines()]
+        return sum(statistics.mean(us for *lane, us in edges if lane == [BETWEEN, direction])
+                   for direction in (0, 1)) / 1000
+
+    def await_true_rtt(self, measure_ms: Callable[[], float]) -> None:
+        """A machine that stalls lengthens the wire, and an observer leaves out the round trips
+        that look like pauses. So the right figure lies between the wire's set and true RTT. One
+        stall can move a mean of few samples out of that range, until more of them have come."""
+        def agrees() -> bool:
+            measured, true = measure_ms(), self.true_rtt_ms()
+            print(f"RTT in ms: set {RTT_MS}, measured {measured:.2f}, true {true:.2f}")
+            return RTT_MS - RTT_ERROR_MS <= measured <= true + RTT_ERROR_MS
+
+        wait_for(agrees, "the RTT between the observers to be the wire's")
 
 
 def lay_path(network: Network, hosts: list[Namespace]) -> list[list[socket.socket]]:
@@ -72,7 +98,7 @@ def lay_path(network: Network, hosts: list[Namespace]) -> list[list[socket.socke
 
 
 def start_traffic(network: Network, hosts: list[Namespace],
-                  wires: list[list[socket.socket]]) -> None:
+                  wires: list[list[socket.socket]], edges: Path) -> None:
     ends = []
     for host, (own, peer) in ((hosts[0], ENDS), (hosts[-1], ENDS[::-1])):
         with host.entered():
@@ -84,7 +110,9 @@ def start_traffic(network: Network, hosts: list[Namespace],
         ends.append(end.fileno())
     fds = [[end.fileno() for end in wire] for wire in wires]
     settings = [",".join(map(str, (*pair, *wire))) for pair, wire in zip(fds, WIRES)]
-    hosts[0].start([ROOT / "build/tools/lossy_path", *ends, *settings], pass_fds=sum(fds, ends))
+    with open(edges, "w") as out:
+        hosts[0].start([ROOT / "build/tools/lossy_path", *ends, *settings], stdout=out,
+                       pass_fds=sum(fds, ends))
 
 
 def start_observer(quicscope: Path, router: Namespace, address: str, file: Path) -> None:
@@ -109,7 +137,7 @@ def fleet(quicscope: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator
     folder = tmp_path_factory.mktemp("fleet")
     with Network() as network:
         hosts = [network.namespace() for _ in range(4)]
-        fleet = Fleet(network.namespace(), [folder / "a.json", folder / "b.json"])
+        fleet = Fleet(network.namespace(), [folder / "a.json", folder / "b.json"], folder / "edges")
         wires = lay_path(network, hosts)
         start_prometheus(fleet.monitor, folder)
         for router, net, file in zip(hosts[1:], ("192.0.2", "198.51.100"), fleet.records):
@@ -117,7 +145,7 @@ def fleet(quicscope: Path, tmp_path_factory: pytest.TempPathFactory) -> Iterator
             router.run(f"ip address add {net}.1/24 dev monitor")
             fleet.monitor.run(f"ip address add {net}.2/24 dev {file.stem}0")
             start_observer(quicscope, router, f"{net}.1", file)
-        start_traffic(network, hosts, wires)
+        start_traffic(network, hosts, wires, fleet.edges)
         wait_for(fleet.has_measured, "Prometheus to see 15,000 packets", seconds=180)
         yield fleet
 
@@ -128,12 +156,15 @@ def test_rules_find_the_delay_and_loss_between_the_observers(fleet: Fleet) -> No
     found = {direction: fleet.awaited(
         f'segment:quicscope_loss:ratio_rate5m{{{groups}, direction="{direction}"}}'
     ) for direction in LOSS}
-    rtt_ms = fleet.awaited(f"1000 * segment:quicscope_rtt_seconds:mean5m{{{groups}}}")
-    print("RTT in ms:", rtt_ms, "loss:", found)
-    assert rtt_ms == [pytest.approx(RTT_MS, abs=2)]
     assert found == {way: [pytest.approx(loss, abs=0.003)] for way, loss in LOSS.items()}
     assert fleet.awaited("segment:quicscope_round_trip_loss:ratio_rate5m") == [
         pytest.approx(1 - (1 - LOSS["to_server"]) * (1 - LOSS["to_client"]), abs=0.003)]
+
+    def rtt_ms() -> float:
+        (seconds,) = fleet.awaited(f"segment:quicscope_rtt_seconds:mean5m{{{groups}}}")
+        return 1000 * seconds
+
+    fleet.await_true_rtt(rtt_ms)
 
 
 @pytest.mark.root
@@ -170,13 +201,15 @@ def test_every_dashboard_query_has_data(fleet: Fleet) -> None:
 @pytest.mark.root
 def test_segment_finds_the_same_in_the_records(fleet: Fleet, quicscope: Path,
                                                tmp_path: Path) -> None:
-    # The observers go on writing, so their last lines may be incomplete.
-    for file in fleet.records:
-        (tmp_path / file.name).write_text(file.read_text().rpartition("\n")[0] + "\n")
-    (flow,) = records(quicscope, "segment", *(tmp_path / file.name for file in fleet.records))
-    print(flow)
+    def segment() -> dict:
+        for file in fleet.records:
+            (tmp_path / file.name).write_text(whole_lines(file))
+        (flow,) = records(quicscope, "segment", *(tmp_path / file.name for file in fleet.records))
+        return flow
+
+    fleet.await_true_rtt(lambda: segment()["rtt_ms"])
+    flow = segment()
     assert flow["near_client"] == "a"
-    assert flow["rtt_ms"] == pytest.approx(RTT_MS, abs=2)
     for direction, loss in LOSS.items():
         assert flow[direction]["loss"] == pytest.approx(loss, abs=0.003)
 

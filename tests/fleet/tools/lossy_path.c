@@ -5,9 +5,14 @@
  *
  * The ends are connected UDP sockets. A wire joins two packet sockets, and loses one short-header
  * packet in every RIGHTWARD or LEFTWARD, so that any stretch of time has the same, known loss.
+ *
+ * A wire takes longer than DELAY_US whenever this program is kept from the CPU. So each spin edge
+ * that it delivers makes a line of output: the wire's number, the direction (0 is rightward), and
+ * the microseconds since the hop before sent the packet.
  */
 #include <quicscope/marker.h>
 #include <sched.h>
+#include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -30,6 +35,7 @@ enum long_type {
 struct lane {
 	int from, to;
 	long delay_us, lose_every, carried;
+	bool spin; /* of the latest packet delivered */
 	unsigned int head, tail;
 	struct frame {
 		uint64_t due_us;
@@ -42,8 +48,9 @@ struct packet {
 	uint8_t first;
 	uint8_t cid[8];
 	uint64_t number;
-	uint64_t missed; /* of the peer's packets; stands in for ACK frames */
-	uint8_t padding[PACKET_BYTES - 32];
+	uint64_t missed;  /* of the peer's packets; stands in for ACK frames */
+	uint64_t sent_us; /* by the latest hop, an end or a wire */
+	uint8_t padding[PACKET_BYTES - 40];
 };
 
 struct peer {
@@ -65,6 +72,25 @@ static uint64_t now_us(void)
 	return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
 }
 
+static bool has_short_header(const struct frame *frame)
+{
+	return frame->length >= PACKET_BYTES && !(frame->bytes[PAYLOAD_AT] & LONG_HEADER);
+}
+
+static void time_hop(struct lane *lane, struct frame *frame)
+{
+	uint8_t *payload = frame->bytes + PAYLOAD_AT;
+	bool spin = qs_marker_decode(layout, *payload) & QS_MARK_SPIN;
+	uint64_t before_us, sent_us = now_us();
+	int number = (int)(lane - lanes);
+
+	memcpy(&before_us, payload + offsetof(struct packet, sent_us), sizeof(before_us));
+	memcpy(payload + offsetof(struct packet, sent_us), &sent_us, sizeof(sent_us));
+	if (spin != lane->spin)
+		printf("%d %d %ld\n", number / 2, number % 2, (long)(sent_us - before_us));
+	lane->spin = spin;
+}
+
 static void carry(struct lane *lane)
 {
 	while (lane->tail - lane->head < QUEUE) {
@@ -74,15 +100,16 @@ static void carry(struct lane *lane)
 		if (frame->length < 0)
 			break;
 		frame->due_us = now_us() + lane->delay_us;
-		if (frame->length < PACKET_BYTES || frame->bytes[PAYLOAD_AT] & LONG_HEADER ||
-		    ++lane->carried % lane->lose_every)
+		if (!has_short_header(frame) || ++lane->carried % lane->lose_every)
 			lane->tail++;
 	}
 	for (; lane->head != lane->tail; lane->head++) {
-		const struct frame *frame = &lane->queue[lane->head % QUEUE];
+		struct frame *frame = &lane->queue[lane->head % QUEUE];
 
 		if (frame->due_us > now_us())
 			break;
+		if (has_short_header(frame))
+			time_hop(lane, frame);
 		send(lane->to, frame->bytes, frame->length, 0);
 	}
 }
@@ -128,6 +155,7 @@ static void converse(struct peer *peer)
 		.first = 0x40 | qs_marker_encode(layout, qs_marker_send(&peer->marker, now_us())),
 		.number = peer->sent++,
 		.missed = peer->missed,
+		.sent_us = now_us(),
 	};
 	memset(packet.cid, 'a' + peer->client, sizeof(packet.cid));
 	send(peer->fd, &packet, sizeof(packet), 0);
@@ -173,6 +201,7 @@ int main(int argc, char **argv)
 		converse(&peers[1]);
 		for (int i = 0; i < lane_count; i++)
 			carry(&lanes[i]);
+		fflush(stdout);
 		nanosleep(&(struct timespec){ .tv_nsec = 100000 }, NULL);
 	}
 }
