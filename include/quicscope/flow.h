@@ -110,15 +110,18 @@ _Static_assert(sizeof(struct qs_hot) == QS_CACHE_LINE, "a cache line");
 _Static_assert(sizeof(struct qs_cold) <= 360, "most of a flow's memory");
 
 /* A plain addition could undo one that the loader makes at the same moment. */
+QS_INLINE void qs_add_count(__u64 *count, __u32 more)
+{
+	if (QS_UNLIKELY(qs_config.migrating))
+		__sync_fetch_and_add(count, more);
+	else
+		*count += more;
+}
+
 QS_INLINE void qs_add_counts(struct qs_hot *hot, __u32 datagrams, __u32 bytes)
 {
-	if (QS_UNLIKELY(qs_config.migrating)) {
-		__sync_fetch_and_add(&hot->datagrams, datagrams);
-		__sync_fetch_and_add(&hot->bytes, bytes);
-	} else {
-		hot->datagrams += datagrams;
-		hot->bytes += bytes;
-	}
+	qs_add_count(&hot->datagrams, datagrams);
+	qs_add_count(&hot->bytes, bytes);
 }
 
 /* Where a packet was seen: an interface's index, and whether it was leaving by it or arriving. */

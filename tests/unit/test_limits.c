@@ -1,4 +1,5 @@
 /* The core at its limits: a table with as many flows as it promises, and a flow of many days. */
+#include <pthread.h>
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -269,12 +270,53 @@ static void slow_flows_take_turns_and_lose_nothing(void **state)
 	link.engine->close(link.engine);
 }
 
+/* Adds to a count as an upgrade does, again and again until it is told to stop. */
+struct adder {
+	__u64 *count;
+	uint64_t added;
+	bool stop;
+};
+
+static void *keep_adding(void *context)
+{
+	struct adder *adder = context;
+
+	for (; !__atomic_load_n(&adder->stop, __ATOMIC_RELAXED); adder->added++)
+		__atomic_fetch_add(adder->count, 1, __ATOMIC_SEQ_CST);
+	return NULL;
+}
+
+static void packets_undo_nothing_that_an_upgrade_adds(void **state)
+{
+	struct long_flow flow = { .engine = open_engine(1) };
+	struct adder adder = { 0 };
+	pthread_t thread;
+
+	(void)state;
+	qs_config.migrating = true;
+	send_at(flow.engine, 0, (struct step){ .first_byte = INITIAL });
+	table_for_each(&flow.engine->table, slot)
+		for (uint32_t side = 0; side < 2; side++)
+			if (table_hot(&flow.engine->table, slot, side)->datagrams)
+				adder.count =
+					&table_hot(&flow.engine->table, slot, side)->datagrams;
+	assert_non_null(adder.count);
+	assert_int_equal(pthread_create(&thread, NULL, keep_adding, &adder), 0);
+	carry(&flow, 500 * CYCLE_MS);
+	__atomic_store_n(&adder.stop, true, __ATOMIC_RELAXED);
+	pthread_join(thread, NULL);
+	qs_config.migrating = false;
+	assert_int_equal(*adder.count, 1 + flow.datagrams + adder.added);
+	flow.engine->close(flow.engine);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(max_flows_fit),
 		cmocka_unit_test(figures_outlast_32_bits_of_everything),
 		cmocka_unit_test(slow_flows_take_turns_and_lose_nothing),
+		cmocka_unit_test(packets_undo_nothing_that_an_upgrade_adds),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
