@@ -1,5 +1,6 @@
 """What --hello costs when every client is a browser, whose ClientHello takes two datagrams."""
 import ctypes
+import errno
 import os
 import re
 import socket
@@ -40,7 +41,7 @@ def offer() -> float:
     messages = (Message * len(frames))(*(
         Message(vectors=ctypes.pointer(Vector(ctypes.addressof(frame), len(frame))), vector_count=1)
         for frame in frames))
-    libc = ctypes.CDLL(None)
+    libc = ctypes.CDLL(None, use_errno=True)
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as feed:
         feed.bind(("feed0", 0))
         began = earliest = time.monotonic()
@@ -50,7 +51,9 @@ def offer() -> float:
             time.sleep(max(0.0, max(earliest, began + first / RATE) - time.monotonic()))
             earliest = max(earliest, time.monotonic() - BURST_SECONDS) + BATCH / RATE / CATCH_UP
             # If the veth's ring is full, the rest is not sent, and those hellos count as missed.
-            libc.sendmmsg(feed.fileno(), messages, len(messages), 0)
+            if (libc.sendmmsg(feed.fileno(), messages, len(messages), 0) < 0
+                    and (error := ctypes.get_errno()) != errno.ENOBUFS):
+                raise OSError(error, os.strerror(error), "feed0")
         return time.monotonic() - began
 
 
