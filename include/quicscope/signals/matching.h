@@ -268,6 +268,7 @@ QS_INLINE void qs_matching_settle(struct qs_matching *matching, const struct qs_
 
 	bool dense = 4 * marks >= 3 * (settled->sent - settled->missing);
 
+	/* Most blocks have no part in an outage, and are spared the call. */
 	if (dense || matching->outage)
 		qs_matching_outage(matching, settled, dense, marks - matched);
 	else

@@ -176,7 +176,7 @@ QS_STEP int qs_square_settle(struct qs_square *square)
 
 QS_INLINE void qs_square_flip(struct qs_square *square)
 {
-	if (square->previous_is)
+	if (square->previous_is) /* seldom true, and a call is dear in the kernel */
 		qs_square_settle(square);
 	square->previous = square->count;
 	square->previous_is = square->current_is;
