@@ -110,18 +110,24 @@ _Static_assert(sizeof(struct qs_hot) == QS_CACHE_LINE, "a cache line");
 _Static_assert(sizeof(struct qs_cold) <= 360, "most of a flow's memory");
 
 /* A plain addition could undo one that the loader makes at the same moment. */
-QS_INLINE void qs_add_count(__u64 *count, __u32 more)
-{
-	if (QS_UNLIKELY(qs_config.migrating))
-		__sync_fetch_and_add(count, more);
-	else
-		*count += more;
-}
-
 QS_INLINE void qs_add_counts(struct qs_hot *hot, __u32 datagrams, __u32 bytes)
 {
-	qs_add_count(&hot->datagrams, datagrams);
-	qs_add_count(&hot->bytes, bytes);
+	if (QS_UNLIKELY(qs_config.migrating)) {
+		__sync_fetch_and_add(&hot->datagrams, datagrams);
+		__sync_fetch_and_add(&hot->bytes, bytes);
+	} else {
+		hot->datagrams += datagrams;
+		hot->bytes += bytes;
+	}
+}
+
+/* Likewise. A helper for both would cost the fast path a second test and a register. */
+QS_INLINE void qs_add_ce_mark(struct qs_cold *cold)
+{
+	if (QS_UNLIKELY(qs_config.migrating))
+		__sync_fetch_and_add(&cold->ce_marks, 1);
+	else
+		cold->ce_marks++;
 }
 
 /* Where a packet was seen: an interface's index, and whether it was leaving by it or arriving. */

@@ -128,7 +128,7 @@ QS_STEP int qs_follow(qs_frame *frame, const struct qs_packet *packet,
 
 	QS_REQUIRE(hot && cold);
 	if (packet->congested)
-		qs_add_count(&cold->ce_marks, 1);
+		qs_add_ce_mark(cold);
 	if (packet->merged)
 		cold->offload.merged = true;
 	if (datagram->kind != QS_SHORT || !qs_has_short_packets(hot))
