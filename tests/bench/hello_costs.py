@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import socket
+import sys
 import time
 from collections.abc import Iterator
 
@@ -16,6 +17,8 @@ from support.packets import ethernet
 RATE = 50_000
 SECONDS = 15  # flows end after 10, so that ending them counts too
 BATCH = 100
+LEAST_RATE = 0.99 * RATE
+TRIES = 3
 # After a stall, the sender catches up within quicscope's limit of 120,000 Initials a second.
 CATCH_UP, BURST_SECONDS = 1.15, 0.04
 SOURCE_ADDRESS = 26
@@ -67,12 +70,17 @@ def hellos() -> Iterator[Row]:
     accounting = ctypes.CDLL("libbpf.so.1").bpf_enable_stats(0)
     if accounting < 0:
         raise SystemExit("the kernel does not account for the time of BPF programs")
-    with observer(MILLION, "--hello", "--listen") as process:
-        before = cpu_seconds(process.pid)
-        seconds = offer()
-        loader, program = cpu_seconds(process.pid) - before, program_seconds(process.pid)
-        time.sleep(2)  # for the next round
-        metrics = scrape()
+    for _ in range(TRIES):
+        with observer(MILLION, "--hello", "--listen") as process:
+            before = cpu_seconds(process.pid)
+            seconds = offer()
+            loader, program = cpu_seconds(process.pid) - before, program_seconds(process.pid)
+            time.sleep(2)  # for the next round
+            metrics = scrape()
+        offered = RATE * SECONDS / seconds
+        if offered >= LEAST_RATE:
+            break
+        print(f"the sender fell behind, and offered {offered:.0f} a second", file=sys.stderr)
     read = metrics["hellos_total"]
     dropped = int(metrics['skipped_packets_total{reason="hello_dropped"}'])
     os.close(accounting)
@@ -80,5 +88,4 @@ def hellos() -> Iterator[Row]:
               f"loader {100 * loader / SECONDS:.0f} %, XDP {100 * program / SECONDS:.0f} %",
               "one core", 100 * (loader + program) / SECONDS, " %", 100)
     yield Row("ClientHellos read meanwhile", f"{dropped} Initials dropped",
-              f"{RATE * SECONDS / seconds:.0f} offered", read / seconds, " a second", 0.99 * RATE,
-              at_least=True)
+              f"{offered:.0f} offered", read / seconds, " a second", LEAST_RATE, at_least=True)
