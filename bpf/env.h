@@ -1,4 +1,7 @@
-/* The core's surroundings in the kernel. Wants qs_frame and frame_length, _copy and _hook(). */
+/*
+ * The core's surroundings in the kernel. Wants qs_frame, FRAME_VERDICT, and frame_length(),
+ * frame_copy() and frame_hook().
+ */
 #pragma once
 
 #include <quicscope/env.h>
@@ -66,6 +69,16 @@ QS_INLINE __u64 qs_peek(qs_frame *frame, __u32 at)
 QS_INLINE __u32 qs_frame_hook(qs_frame *frame)
 {
 	return qs_config.replay ? 0 : frame_hook(frame);
+}
+
+/*
+ * The compiler gives a function one exit, which lies kilobytes away and costs a cache line. This
+ * is another. Its jump is never taken, but the verifier refuses code that nothing leads to.
+ */
+QS_INLINE void qs_frame_done(void)
+{
+	__asm__ volatile("r0 = %0; if r0 != %0 goto +1; exit" ::"i"(FRAME_VERDICT)
+			 : "r0", "memory");
 }
 
 QS_INLINE void *element(void *map, __u32 index)

@@ -4,6 +4,8 @@
 #include <bpf/bpf_helpers.h>
 
 typedef struct __sk_buff qs_frame;
+/* It hands the packet to the next program, under tcx as under clsact. */
+#define FRAME_VERDICT TC_ACT_UNSPEC
 #define frame_length(frame) ((frame)->len)
 #define frame_copy bpf_skb_load_bytes
 #define frame_hook(frame) qs_hook((frame)->ifindex, (frame)->ifindex != (frame)->ingress_ifindex)
@@ -12,7 +14,6 @@ typedef struct __sk_buff qs_frame;
 
 #include <quicscope/fast_path.h>
 
-/* TC_ACT_UNSPEC hands the packet to the next program, under tcx as under clsact. */
 SEC("tc")
 int qs_tc(struct __sk_buff *frame)
 {
@@ -20,7 +21,7 @@ int qs_tc(struct __sk_buff *frame)
 
 	if (frame->gso_size || !qs_fast_path(frame, &scratch))
 		qs_observe(frame, &scratch, QS_ETH_BRIDGED, frame->len, frame->gso_size);
-	return TC_ACT_UNSPEC;
+	return FRAME_VERDICT;
 }
 
 /*
@@ -37,5 +38,5 @@ int qs_tc_raw(struct __sk_buff *frame)
 	if (first == QS_ETH_IPV4 || first == QS_ETH_IPV6)
 		first = QS_NEXT_ANY_IP;
 	qs_observe(frame, &scratch, first, frame->len, frame->gso_size);
-	return TC_ACT_UNSPEC;
+	return FRAME_VERDICT;
 }

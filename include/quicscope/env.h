@@ -20,6 +20,8 @@ QS_INLINE __u32 qs_frame_end(qs_frame *frame, __u32 enough);
 QS_INLINE bool qs_frame_copy(qs_frame *frame, __u32 at, void *to, __u32 size);
 /* As by qs_hook(); 0 for a frame from a capture. */
 QS_INLINE __u32 qs_frame_hook(qs_frame *frame);
+/* Nothing is left to do for the frame. This may end the program, so it is not for a QS_STEP. */
+QS_INLINE void qs_frame_done(void);
 
 /* Each of these may return null for an index out of range. */
 QS_INLINE struct qs_bucket *qs_bucket_at(__u32 index);

@@ -180,10 +180,10 @@ QS_INLINE bool qs_fast_path(qs_frame *whole, struct qs_scratch *scratch)
 
 	if (frame + 14 + 20 > end)
 		return false;
-	/* The commonest frame of all gets the first lines of the program, without a jump. */
+	/* The commonest frame of all runs in the first lines of the program, without a jump. */
 	if (qs_fast_is(frame + 12, QS_ETH_IPV4) && frame[14 + 9] == QS_IP_TCP && !qs_config.tcp) {
 		qs_skip(QS_REASON_NOT_UDP);
-		QS_KEEP_APART();
+		qs_frame_done();
 		return true;
 	}
 	if (qs_fast_ip(frame + 12, end, &udp) == QS_IP_TCP && !qs_config.tcp) {

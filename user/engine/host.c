@@ -71,6 +71,10 @@ QS_INLINE __u32 qs_frame_hook(qs_frame *frame)
 	return 0;
 }
 
+QS_INLINE void qs_frame_done(void)
+{
+}
+
 QS_INLINE struct qs_bucket *qs_bucket_at(__u32 index)
 {
 	return &host.engine.table.buckets[index];
