@@ -15,7 +15,7 @@ from typing import Any, Callable, Iterator
 
 import pytest
 from support.netns import WAIT_SECONDS, Namespace, Network, connect, wait_for
-from support.programs import records
+from support.programs import records, whole_lines
 
 ROOT = Path(__file__).resolve().parents[2]
 DEPLOY = ROOT / "deploy"
@@ -27,11 +27,6 @@ RTT_MS = 20
 RTT_ERROR_MS = 1
 LOSS = {"to_server": 0.02, "to_client": 0.04}
 ENDS = ("10.0.0.1", 50000), ("10.0.2.2", 443)
-
-
-def whole_lines(file: Path) -> str:
-    """Of a file that is still being written."""
-    return file.read_text().rpartition("\n")[0] + "\n"
 
 
 @dataclass
@@ -62,7 +57,7 @@ class Fleet:
 
     def true_rtt_ms(self) -> float:
         """The mean time that spin edges have really taken from A to B and back."""
-        edges = [list(map(int, line.split())) for line in whole_lines(self.edges).splitlines()]
+        edges = [list(map(int, line.split())) for line in whole_lines(self.edges)]
         return sum(statistics.mean(us for *lane, us in edges if lane == [BETWEEN, direction])
                    for direction in (0, 1)) / 1000
 
@@ -203,7 +198,7 @@ def test_segment_finds_the_same_in_the_records(fleet: Fleet, quicscope: Path,
                                                tmp_path: Path) -> None:
     def segment() -> dict:
         for file in fleet.records:
-            (tmp_path / file.name).write_text(whole_lines(file))
+            (tmp_path / file.name).write_text("\n".join(whole_lines(file)) + "\n")
         (flow,) = records(quicscope, "segment", *(tmp_path / file.name for file in fleet.records))
         return flow
 

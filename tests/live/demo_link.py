@@ -11,6 +11,7 @@ from typing import Any, Iterator
 
 from live.replay import IP_AT, SERVER_PORT, in_real_time, padded_frames, source_port, watching
 from support.netns import Namespace, RoutedPath
+from support.programs import whole_lines
 
 FAULT_AT = 15  # seconds; a group needs ten to get a baseline
 LINK = f"--link --duration 60 --fault client-delay --fault-at {FAULT_AT}"
@@ -40,8 +41,7 @@ def replay(path: RoutedPath, capture: Path) -> Iterator[tuple[float, float]]:
 
 
 def findings_in(records: Path) -> list[Record]:
-    whole_lines = records.read_text().split("\n")[:-1]
-    return [each for each in map(json.loads, whole_lines)
+    return [each for each in map(json.loads, whole_lines(records))
             if each["type"] == "finding" and not each["until"]]
 
 

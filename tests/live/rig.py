@@ -13,6 +13,7 @@ from typing import Iterable, Iterator, Sequence
 from support import quic
 from support.netns import WAIT_SECONDS, Namespace, connect, wait_for, words
 from support.packets import ethernet
+from support.programs import whole_lines
 from support.reading import Reading, parse
 
 SO_RCVBUFFORCE = 33
@@ -51,8 +52,8 @@ class Observer:
         wait_for(said, f"'{text}'")
 
     def records(self, kind: str = "flow") -> list[dict]:
-        whole_lines = self.output.read_text().split("\n")[:-1]
-        return [record for record in map(json.loads, whole_lines) if record["type"] == kind]
+        return [record for record in map(json.loads, whole_lines(self.output))
+                if record["type"] == kind]
 
     def stop(self, how: int = signal.SIGINT) -> Reading:
         self.process.send_signal(how)

@@ -21,6 +21,11 @@ def output(*command: object) -> str:
     return result.stdout
 
 
+def whole_lines(file: Path) -> list[str]:
+    """Of a file that is still being written, so that its last line may be incomplete."""
+    return file.read_text().split("\n")[:-1]
+
+
 def complaint(status: int, *command: object) -> str:
     """The one line with which a command fails."""
     result = attempt(*command)
